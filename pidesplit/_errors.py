@@ -1,0 +1,42 @@
+"""The exceptions and warnings that pidesplit raises."""
+
+from __future__ import annotations
+
+import reprlib
+
+MISSING = "<missing>"
+
+
+class InputError(ValueError):
+    """A value that cannot be priced, with the field that holds it and the rule it breaks."""
+
+    def __init__(self, field: str, value: object, rule: str) -> None:
+        super().__init__(field, value, rule)
+        self.field = field
+        self.value = value
+        self.rule = rule
+
+    def __str__(self) -> str:
+        if isinstance(self.value, str) and self.value == MISSING:
+            return f"{self.field}: {self.rule}"
+        return f"{self.field} = {_SHORT.repr(self.value)}: {self.rule}"
+
+    def within(self, parent: str) -> InputError:
+        """The same error, with the field named from `parent` down."""
+        return InputError(f"{parent}.{self.field}", self.value, self.rule)
+
+
+class PluginError(RuntimeError):
+    """A plugin failed while loading or pricing."""
+
+
+class SolverError(RuntimeError):
+    """The solve broke down and has no price to give."""
+
+
+class AccuracyWarning(UserWarning):
+    """The price may be further from the truth than was asked for."""
+
+
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 80

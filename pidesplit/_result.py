@@ -1,0 +1,103 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from pidesplit._solver import Grid
+
+
+@attrs.frozen(kw_only=True)
+class ScheduleEntry:
+    """The jump step that ran for one leg between two times, and why."""
+
+    leg: str
+    start: float
+    end: float
+    step: str
+    reason: str
+
+
+@attrs.frozen(kw_only=True)
+class Quote:
+    """The price and Greeks at one spot of a ladder."""
+
+    spot: float
+    price: float
+    delta: float
+    gamma: float
+    theta: float
+    error_estimate: float | None
+
+
+@attrs.frozen(kw_only=True)
+class ExerciseRegion:
+    """At `time` and today's variances, exercise is best for spots from `lower` to `upper`.
+
+    An end that the grid does not reach is 0 or infinity. A time can have several regions or none.
+    """
+
+    time: float
+    lower: float
+    upper: float
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Solution:
+    """Today's values on the finest grid, without extrapolation.
+
+    `values` has the spot axis and then one axis for each entry of `variances`. `price`, `delta`
+    and `gamma` run along the spot axis at today's variances.
+    """
+
+    spots: NDArray[np.float64]
+    variances: tuple[NDArray[np.float64], ...]
+    values: NDArray[np.float64]
+    price: NDArray[np.float64]
+    delta: NDArray[np.float64]
+    gamma: NDArray[np.float64]
+
+
+@attrs.frozen(kw_only=True)
+class Result:
+    """A price with its Greeks, at today's spot and variances. Theta is per year.
+
+    `error_estimate` and `converged` are None on a fixed grid. `sensitivities` holds the derivative
+    by each starting variance, and by whatever else was asked for.
+    """
+
+    price: float
+    delta: float
+    gamma: float
+    theta: float
+    error_estimate: float | None
+    converged: bool | None
+    tolerance: float | None
+    grid: Grid
+    adi: str
+    splitting: str
+    schedule: tuple[ScheduleEntry, ...]
+    sensitivities: Mapping[str, float]
+    ladder: tuple[Quote, ...] = attrs.field(repr=False)
+    exercise_boundary: tuple[ExerciseRegion, ...] = attrs.field(repr=False)
+    solution: Solution = attrs.field(repr=False, eq=False)
+    warnings: tuple[str, ...]
+    seconds: float = attrs.field(eq=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the solution grid, as plain JSON data. Infinity becomes None."""
+        return attrs.asdict(
+            self, filter=lambda field, _: field.name != "solution", value_serializer=_plain
+        )
+
+
+def _plain(_owner: object, _field: object, value: Any) -> Any:
+    if isinstance(value, tuple):
+        return list(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value

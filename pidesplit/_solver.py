@@ -1,0 +1,59 @@
+"""How to solve: the accuracy wanted, or a fixed grid, and the schemes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import attrs
+
+from pidesplit._errors import InputError
+from pidesplit._fields import checked, choice, count, nested, number, one_of
+
+_ADI_NAMES = "auto", "douglas", "modified_craig_sneyd", "hundsdorfer_verwer"
+_ADI_SHORT = {"mcs": "modified_craig_sneyd", "hv": "hundsdorfer_verwer"}
+PADE_FORMS = (1, 1), (1, 2), (2, 2)
+
+
+@attrs.frozen(kw_only=True)
+class Grid:
+    """Cell counts. `variance` is for each variance axis, and is not used without one."""
+
+    spot: int = count(at_least=8)
+    variance: int | None = count(None, at_least=0)
+    time: int = count(at_least=1)
+
+
+def _adi(name: str, value: object) -> str:
+    if isinstance(value, str):
+        value = re.sub(r"[- ]", "_", _ADI_SHORT.get(value.strip().lower(), value.strip()))
+    return one_of(name, value, _ADI_NAMES)
+
+
+def _pade(name: str, value: object) -> tuple[int, int]:
+    for form in PADE_FORMS:
+        if isinstance(value, list | tuple) and tuple(value) == form:
+            return form
+        if isinstance(value, str) and re.fullmatch(r"\W*{}\W*{}\W*".format(*form), value):
+            return form
+    raise InputError(name, value, "must be [1, 1], [1, 2] or [2, 2]")
+
+
+@attrs.frozen(kw_only=True)
+class Solver:
+    """`tolerance` is the absolute error allowed in the price: by default 1e-5 of the spot, or 1e-4
+    of a payout. `grid`, in its place, asks for exactly one solve. `max_work` limits the search
+    for a tolerance, in grid nodes times time steps over all its solves.
+    """
+
+    tolerance: float | None = number(None, above=0)
+    grid: Grid | None = nested(Grid, None)
+    threads: int = count(1, at_least=1, at_most=256)
+    adi: str = checked(_adi, "auto")
+    splitting: str = choice("auto", "lie", "strang", "corrected", default="auto")
+    pade: Sequence[int] = checked(_pade, (1, 1))
+    max_work: float = number(1e9, above=0)
+
+    def __attrs_post_init__(self) -> None:
+        if self.tolerance is not None and self.grid is not None:
+            raise InputError("tolerance", self.tolerance, "give a tolerance or a grid, not both")

@@ -1,0 +1,48 @@
+"""Schedules of dates: a keyword, a count or a list."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, TypeAlias
+
+from pidesplit._errors import InputError
+from pidesplit._fields import Bounds, checked, hint, increasing, whole_number
+
+Dates: TypeAlias = str | int | Sequence[float]
+
+MAX_DATES = 20_000
+# Dates closer than this share of the maturity are one date: 0.1 + 0.2 must meet 0.3.
+SAME_TIME = 1e-10
+
+
+def dates_field(*keywords: str) -> Any:
+    """A field for one of `keywords` (the first is the default), a count or a list of times."""
+
+    def check(name: str, value: object) -> Dates:
+        if isinstance(value, str):
+            if value.strip().lower() in keywords:
+                return value.strip().lower()
+            rule = f"must be {', '.join(keywords)}, a count or a list of times"
+            raise InputError(name, value, rule + hint(value, keywords))
+        if isinstance(value, Real):
+            return whole_number(name, value, Bounds(at_least=1, at_most=MAX_DATES))
+        times = increasing(name, value, Bounds(at_least=0))
+        if len(times) > MAX_DATES:
+            raise InputError(name, value, f"must have at most {MAX_DATES} dates")
+        return times
+
+    return checked(check, keywords[0])
+
+
+def times_of(dates: Dates, maturity: float) -> tuple[float, ...]:
+    if isinstance(dates, str):
+        return ()
+    if isinstance(dates, int):
+        return tuple(maturity * (i / dates) for i in range(1, dates + 1))
+    return tuple(min(time, maturity) for time in dates)
+
+
+def require_by_maturity(name: str, dates: Dates | None, maturity: float) -> None:
+    if isinstance(dates, tuple) and dates[-1] > maturity * (1 + SAME_TIME):
+        raise InputError(name, list(dates), f"must end by the maturity, {maturity:g}")

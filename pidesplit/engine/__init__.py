@@ -1,0 +1,73 @@
+"""The solver. `price` is its only public name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+
+import attrs
+
+from pidesplit._errors import InputError
+from pidesplit._fields import Bounds, build, items, numbers
+from pidesplit._result import Result
+from pidesplit._solver import Solver
+from pidesplit.contracts import Contract
+from pidesplit.hooks import Offer
+from pidesplit.model import Leg, Market, Model
+from pidesplit.registry import Registry, installed_registry
+
+__all__ = ["price"]
+
+
+def price(
+    model: Model,
+    contract: Contract,
+    market: Market,
+    solver: Solver | None = None,
+    *,
+    tolerance: float | None = None,
+    spots: Sequence[float] = (),
+    sensitivities: Sequence[str] = (),
+    policy: Callable[[Leg, Mapping[str, Offer], float], str | None] | None = None,
+    registry: Registry | None = None,
+    progress: Callable[[str, float], None] | None = None,
+) -> Result:
+    """Solve the pricing PIDE on a grid.
+
+    Args:
+        solver: the tolerance or grid, and the schemes.
+        tolerance: short for `Solver(tolerance=...)`.
+        spots: more spots to quote from the same solves, each to the tolerance.
+        sensitivities: "vega", "rho", or parameters such as "kappa" and "jumps[0].alpha".
+        policy: called with a frozen leg, the offers by step name and the time; returns the name of
+            the step to use, or None for the best score. A leg's own `step` comes first.
+        registry: the plugins to use; by default the installed ones.
+        progress: called with a label for the current solve and the share of it that is done.
+
+    Raises:
+        InputError: for a value that cannot be priced.
+        PluginError: when a plugin fails.
+        SolverError: when the solve breaks down.
+    """
+    given = ("model", model, Model), ("contract", contract, Contract), ("market", market, Market)
+    for name, value, kind in given:
+        if not isinstance(value, kind):
+            raise InputError(name, value, f"must be a pidesplit.{kind.__name__}")
+    solver = Solver() if solver is None else build(Solver, "solver", solver)
+    if tolerance is not None:
+        solver = attrs.evolve(solver, tolerance=tolerance)
+
+    # Imported here so that importing pidesplit does not load numba.
+    from pidesplit.engine._pricing import price_request
+    from pidesplit.engine._request import Request
+
+    request = Request(
+        model=model,
+        contract=contract,
+        market=market,
+        solver=solver,
+        spots=(market.spot, *numbers("spots", spots, Bounds(above=0))),
+        policy=policy,
+        registry=registry or installed_registry(),
+        progress=progress,
+    )
+    return price_request(request, items("sensitivities", sensitivities))

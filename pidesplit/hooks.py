@@ -1,0 +1,79 @@
+"""What a plugin implements: two hooks that register things, and the protocols that compute."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Protocol
+
+import attrs
+import pluggy
+
+if TYPE_CHECKING:
+    from pidesplit.model import Leg
+    from pidesplit.numerics import Array, StepSetup
+
+hookimpl = pluggy.HookimplMarker("pidesplit")
+_hookspec = pluggy.HookspecMarker("pidesplit")
+
+
+@attrs.frozen
+class Offer:
+    """A step can serve a leg. The highest `score` wins: `fft` bids 10, `fractional` 50 and the
+    steps made for one alpha 80. A step that scores 0 or less is used only when forced by name.
+
+    A `warning` is passed to the user whenever the step runs.
+    """
+
+    score: float
+    reason: str
+    warning: str | None = None
+
+
+@attrs.frozen
+class Refusal:
+    """A step cannot serve a leg."""
+
+    reason: str
+
+
+class JumpOperator(Protocol):
+    """One leg's compensated generator J on one grid, times the activity a of each line.
+
+    Values have shape (spot nodes, rows, columns), and J acts along the first axis. Only `advance`
+    is required. With two more methods, barriers and early exercise are second order:
+
+    - `apply(values)` returns a J values;
+    - `solve(values, c)` returns the u with (I - c a J) u = values.
+
+    No method changes its input, and rows at an absorbing end keep their value (0 in `apply`). An
+    operator with an attribute `drift` stands for J - drift S d/dS; the engine adds the rest.
+    """
+
+    def advance(self, values: Array, dt: float) -> Array:
+        """exp(dt a J) values."""
+
+
+class JumpStep(Protocol):
+    """A numerical method for jump legs."""
+
+    @property
+    def name(self) -> str:
+        """The name that jobs force it by."""
+
+    def assess(self, leg: Leg) -> Offer | Refusal:
+        """Whether, and how well, it serves a leg frozen at one time."""
+
+    def prepare(self, leg: Leg, setup: StepSetup) -> JumpOperator:
+        """The leg's operator on a grid. The engine keeps it while the leg stays the same."""
+
+
+@_hookspec
+def pidesplit_jump_steps() -> Iterable[JumpStep]:
+    """Return the plugin's jump steps."""
+    return ()
+
+
+@_hookspec
+def pidesplit_leg_types() -> Iterable[type[Leg]]:
+    """Return the plugin's subclasses of `Leg`. Job files name each by its `type`."""
+    return ()

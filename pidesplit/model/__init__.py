@@ -1,0 +1,36 @@
+"""What is priced: the market, the diffusion and the jump legs. Import these from `pidesplit`."""
+
+from pidesplit.model._diffusions import (
+    BlackScholes,
+    Diffusion,
+    Heston,
+    StochasticSkew,
+    VarianceFactor,
+)
+from pidesplit.model._jumps import CGMY, Kou, Merton, TemperedStable, VarianceGamma
+from pidesplit.model._leg import Leg
+from pidesplit.model._leverage import Leverage
+from pidesplit.model._market import CashDividend, Market
+from pidesplit.model._model import Model
+from pidesplit.model._term import Parameter, TermStructure, parameter
+
+__all__ = [
+    "CGMY",
+    "BlackScholes",
+    "CashDividend",
+    "Diffusion",
+    "Heston",
+    "Kou",
+    "Leg",
+    "Leverage",
+    "Market",
+    "Merton",
+    "Model",
+    "Parameter",
+    "StochasticSkew",
+    "TemperedStable",
+    "TermStructure",
+    "VarianceFactor",
+    "VarianceGamma",
+    "parameter",
+]

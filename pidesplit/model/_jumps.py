@@ -1,0 +1,154 @@
+"""The built-in jump models."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from pidesplit._errors import InputError
+from pidesplit._fields import choice
+from pidesplit.model._leg import Leg
+from pidesplit.model._term import Parameter, TermStructure, parameter
+
+
+@attrs.frozen(kw_only=True)
+class TemperedStable(Leg):
+    """Jumps y on one side, with density intensity exp(-decay |y|) / |y|^(1 + alpha)."""
+
+    type: ClassVar[str] = "tempered_stable"
+
+    side: str = choice("up", "down")
+    intensity: Parameter = parameter(at_least=0)
+    decay: Parameter = parameter(above=0)
+    alpha: Parameter = parameter(at_least=-100, below=2)
+
+    def __attrs_post_init__(self) -> None:
+        curve = self.decay
+        lowest = min(curve.values) if isinstance(curve, TermStructure) else curve
+        if self.side == "up" and lowest <= 1:
+            rule = "must be greater than 1 for an up leg, or the forward is infinite"
+            raise InputError("decay", lowest, rule)
+
+    @property
+    def sign(self) -> int:
+        """+1 for an up leg, -1 for a down leg."""
+        return 1 if self.side == "up" else -1
+
+    def strip(self) -> tuple[float, float]:
+        return (-math.inf, self.decay) if self.side == "up" else (-self.decay, math.inf)
+
+    def exponent(self, z: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        """intensity Gamma(-alpha) ((decay - s z)^alpha - decay^alpha), less its poles in alpha."""
+        alpha = self.alpha
+        t = -self.sign * z / self.decay
+        log = _log1p(t)
+        log_scale = alpha * math.log(self.decay)
+        if alpha < 0.5:
+            scale = -math.exp(math.lgamma(1 - alpha) + log_scale)
+            return self.intensity * scale * _power_less_one(log, alpha)
+        scale = math.exp(math.lgamma(2 - alpha) + log_scale) / alpha
+        return self.intensity * scale * (1 + t) * _power_less_one(log, alpha - 1)
+
+
+def _log1p(t: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    # NumPy's complex log1p loses the digits of a small argument, and psi is its second-order term.
+    near = np.where(np.abs(t) < 0.5, t, 0)
+    size = 0.5 * np.log1p(near.real * (2 + near.real) + near.imag**2)
+    return np.where(near == t, size + 1j * np.angle(1 + t), np.log(1 + t))
+
+
+def _power_less_one(log: NDArray[np.complex128], power: float) -> NDArray[np.complex128]:
+    """(exp(power log) - 1) / power, which tends to log."""
+    return log if abs(power) < 1e-100 else np.expm1(power * log) / power
+
+
+def _two_sides(
+    alpha: float, up: tuple[float, float], down: tuple[float, float]
+) -> Mapping[str, Leg]:
+    return {
+        side: TemperedStable(side=side, intensity=intensity, decay=decay, alpha=alpha)
+        for side, (intensity, decay) in (("up", up), ("down", down))
+    }
+
+
+@attrs.frozen(kw_only=True)
+class CGMY(Leg):
+    """Two tempered stable legs of intensity `c` and alpha `y`, with decay `g` down and `m` up."""
+
+    type: ClassVar[str] = "cgmy"
+
+    c: Parameter = parameter(at_least=0)
+    g: Parameter = parameter(above=0)
+    m: Parameter = parameter(above=1)
+    y: Parameter = parameter(at_least=-100, below=2)
+
+    def parts(self) -> Mapping[str, Leg]:
+        return _two_sides(self.y, (self.c, self.m), (self.c, self.g))
+
+
+@attrs.frozen(kw_only=True)
+class VarianceGamma(Leg):
+    """Brownian motion (drift `theta`, volatility `sigma`) on a gamma clock of variance `nu`."""
+
+    type: ClassVar[str] = "variance_gamma"
+
+    sigma: Parameter = parameter(at_least=0)
+    nu: Parameter = parameter(above=0)
+    theta: Parameter = parameter()
+
+    def __attrs_post_init__(self) -> None:
+        if any(isinstance(value, TermStructure) for value in (self.sigma, self.nu, self.theta)):
+            for time in (*self.knots(), math.inf):
+                self.at(time)
+        elif self.nu * (self.theta + self.sigma**2 / 2) >= 1:
+            rule = "must keep nu (theta + sigma^2 / 2) below 1, or the forward is infinite"
+            raise InputError("nu", self.nu, rule)
+
+    def parts(self) -> Mapping[str, Leg]:
+        skew = self.theta * self.nu / 2
+        root = math.sqrt(skew**2 + self.sigma**2 * self.nu / 2)
+        # With sigma = 0 one side has no jumps.
+        up, down = (
+            (1 / self.nu, 1 / size) if size > 1e-12 else (0.0, 2.0)
+            for size in (root + skew, root - skew)
+        )
+        return _two_sides(0.0, up, down)
+
+
+@attrs.frozen(kw_only=True)
+class Kou(Leg):
+    """Jumps at rate `intensity`, up with probability `p_up`, of exponential log size."""
+
+    type: ClassVar[str] = "kou"
+
+    intensity: Parameter = parameter(at_least=0)
+    p_up: Parameter = parameter(at_least=0, at_most=1)
+    decay_up: Parameter = parameter(above=1)
+    decay_down: Parameter = parameter(above=0)
+
+    def parts(self) -> Mapping[str, Leg]:
+        up = self.intensity * self.p_up * self.decay_up
+        down = self.intensity * (1 - self.p_up) * self.decay_down
+        return _two_sides(-1.0, (up, self.decay_up), (down, self.decay_down))
+
+
+@attrs.frozen(kw_only=True)
+class Merton(Leg):
+    """Jumps at rate `intensity`, whose log size is normal with this `mean` and `stdev`."""
+
+    type: ClassVar[str] = "merton"
+
+    intensity: Parameter = parameter(at_least=0)
+    mean: Parameter = parameter()
+    stdev: Parameter = parameter(at_least=0)
+
+    def strip(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def exponent(self, z: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        return self.intensity * np.expm1(z * (self.mean + self.stdev**2 / 2 * z))

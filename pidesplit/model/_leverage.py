@@ -1,0 +1,53 @@
+"""Local volatility: a factor L(t, S) on the spot's diffusion."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from pidesplit._errors import InputError
+from pidesplit._fields import Bounds, build, checked, increasing, items, numbers
+from pidesplit.model._term import piece_at
+
+LeverageFunction: TypeAlias = Callable[[float, Any], Any]
+
+
+def _rows(name: str, value: object) -> tuple[tuple[float, ...], ...]:
+    rows = enumerate(items(name, value))
+    return tuple(numbers(f"{name}[{i}]", row, Bounds(at_least=0)) for i, row in rows)
+
+
+@attrs.frozen(kw_only=True)
+class Leverage:
+    """A table with a row of `values` for each time and a column for each spot.
+
+    Row i holds up to `times[i]` and the last row goes on, as in a term structure. A row is
+    linear between its spots and flat beyond them.
+    """
+
+    times: Sequence[float] = checked(lambda n, value: increasing(n, value, Bounds(at_least=0)))
+    spots: Sequence[float] = checked(lambda n, value: increasing(n, value, Bounds(at_least=0)))
+    values: Sequence[Sequence[float]] = checked(_rows)
+
+    def __attrs_post_init__(self) -> None:
+        if len(self.values) != len(self.times):
+            rule = f"must have one row for each of the {len(self.times)} times"
+            raise InputError("values", self.values, rule)
+        for i, row in enumerate(self.values):
+            if len(row) != len(self.spots):
+                rule = f"must have one value for each of the {len(self.spots)} spots"
+                raise InputError(f"values[{i}]", row, rule)
+
+    def __call__(self, time: float, spots: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.interp(spots, self.spots, self.values[piece_at(self.times, time)])
+
+
+def leverage_field() -> Any:
+    def check(name: str, value: Any) -> LeverageFunction:
+        return value if callable(value) else build(Leverage, name, value)
+
+    return checked(check, None)

@@ -1,0 +1,41 @@
+"""Today's spot, the rates and the cash dividends."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import attrs
+
+from pidesplit._fields import build, checked, items, number
+from pidesplit.model._term import Parameter, frozen_at, knots_of, parameter
+
+
+@attrs.frozen(kw_only=True)
+class CashDividend:
+    """At `time` the spot drops by `amount`, not below 0."""
+
+    time: float = number(above=0)
+    amount: float = number(at_least=0)
+
+
+def _dividends(name: str, value: object) -> tuple[CashDividend, ...]:
+    entries = items(name, value)
+    return tuple(build(CashDividend, f"{name}[{i}]", entry) for i, entry in enumerate(entries))
+
+
+@attrs.frozen(kw_only=True)
+class Market:
+    """`rate` is domestic and `dividend` a yield or foreign rate, both continuously compounded."""
+
+    spot: float = number(above=0)
+    rate: Parameter = parameter()
+    dividend: Parameter = parameter(0.0)
+    cash_dividends: Sequence[CashDividend] = checked(_dividends, ())
+
+    def knots(self) -> set[float]:
+        """The times at which a rate changes."""
+        return knots_of(self)
+
+    def at(self, time: float) -> Market:
+        """The market with each term structure replaced by its value at `time`."""
+        return frozen_at(self, time)

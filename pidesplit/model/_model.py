@@ -1,0 +1,57 @@
+"""A diffusion and its jump legs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import attrs
+
+from pidesplit._errors import InputError
+from pidesplit._fields import checked, items
+from pidesplit.model._diffusions import Diffusion
+from pidesplit.model._leg import Leg
+
+
+def _diffusion(name: str, value: object) -> Diffusion:
+    if not isinstance(value, Diffusion) or type(value) is Diffusion:
+        raise InputError(name, value, "must be a BlackScholes, Heston or StochasticSkew")
+    return value
+
+
+def _legs(name: str, value: object) -> tuple[Leg, ...]:
+    legs = items(name, value)
+    for i, leg in enumerate(legs):
+        if not isinstance(leg, Leg):
+            raise InputError(f"{name}[{i}]", leg, "must be a Leg")
+    return tuple(legs)
+
+
+@attrs.frozen
+class Model:
+    """Any diffusion with any jump legs."""
+
+    diffusion: Diffusion = checked(_diffusion)
+    jumps: Sequence[Leg] = checked(_legs, ())
+
+    def __attrs_post_init__(self) -> None:
+        clocks = [factor.clock for factor in self.diffusion.factors()]
+        for i, leg in enumerate(self.jumps):
+            if leg.clock is not None and leg.clock not in clocks:
+                has = f"has only {' and '.join(clocks)}" if clocks else "has none"
+                rule = f"must be a clock of the diffusion, and {self.diffusion.type} {has}"
+                raise InputError(f"jumps[{i}].clock", leg.clock, rule)
+
+    def knots(self) -> set[float]:
+        """The times at which any parameter changes."""
+        return self.diffusion.knots().union(*(leg.knots() for leg in self.jumps))
+
+    def legs_at(self, time: float) -> dict[str, Leg]:
+        """The simple legs frozen at `time`, by names such as `jumps[0]` or `jumps[1].up`."""
+        legs = {}
+        for i, entry in enumerate(self.jumps):
+            frozen = entry.at(time)
+            shared = {"clock": entry.clock, "activity": entry.activity, "step": entry.step}
+            for label, part in frozen.parts().items():
+                name = f"jumps[{i}].{label}" if label else f"jumps[{i}]"
+                legs[name] = part if part is frozen else attrs.evolve(part, **shared)  # type: ignore[arg-type]
+        return legs
