@@ -6,6 +6,7 @@ from pidesplit._solver import Grid, Solver
 from pidesplit.contracts import Barrier, Cash, Contract, Custom, Digital, Vanilla
 from pidesplit.engine import price
 from pidesplit.hooks import JumpOperator, JumpStep, Offer, Refusal, hookimpl
+from pidesplit.jobs import Job
 from pidesplit.model import (
     CGMY,
     BlackScholes,
@@ -42,6 +43,7 @@ __all__ = [
     "Grid",
     "Heston",
     "InputError",
+    "Job",
     "JumpOperator",
     "JumpStep",
     "Kou",
