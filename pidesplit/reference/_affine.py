@@ -1,0 +1,95 @@
+"""One variance factor's share of E exp(z X), where it has a closed form.
+
+That share is f(T, V0), where f(0, V) = 1 and, in the time to maturity t,
+
+    f_t = sigma_v^2 V f_VV / 2 + (kappa mean - reversion V) f_V + (linear V + root sqrt(V)) f.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+from scipy import integrate, special
+
+from pidesplit.model import VarianceFactor
+
+Complex: TypeAlias = NDArray[np.complex128]
+
+
+@attrs.frozen(kw_only=True)
+class Coefficients:
+    """The equation's coefficients from `start` to `end`, each with one entry for each z."""
+
+    start: float
+    end: float
+    reversion: Complex
+    linear: Complex
+    root: Complex
+
+
+def mean_variance(factor: VarianceFactor, time: float) -> float:
+    """E V at `time`."""
+    decay = -factor.kappa * time
+    return factor.start * math.exp(decay) - factor.mean * math.expm1(decay)
+
+
+def deterministic_exponent(factor: VarianceFactor, stages: Sequence[Coefficients]) -> Complex:
+    """log f for sigma_v = 0, where V follows its mean."""
+
+    def integral(stage: Coefficients, power: float) -> float:
+        # Time is s^2, because sqrt(V) grows like sqrt(time) from V = 0.
+        def rate(s: float) -> float:
+            return 2 * s * mean_variance(factor, s * s) ** power
+
+        ends = math.sqrt(stage.start), math.sqrt(stage.end)
+        return integrate.quad(rate, *ends, epsabs=0, epsrel=1e-13, full_output=True)[0]
+
+    terms = [
+        stage.linear * integral(stage, 1) + stage.root * integral(stage, 0.5) for stage in stages
+    ]
+    return np.sum(terms, axis=0)
+
+
+def riccati_exponent(factor: VarianceFactor, stages: Sequence[Coefficients]) -> Complex:
+    """log f = A + B V0 for root = 0 and sigma_v > 0, exactly.
+
+    B' = sigma_v^2 B^2 / 2 - reversion B + linear and A' = kappa mean B. Over a stage B moves
+    towards the stable zero of that quadratic, at the rate d = sqrt(discriminant).
+    """
+    half_variance = factor.sigma_v**2 / 2
+    constant = slope = np.zeros_like(stages[0].linear)
+    for stage in reversed(stages):
+        length, reversion = stage.end - stage.start, stage.reversion
+        rate = np.sqrt(reversion**2 - 4 * half_variance * stage.linear)
+        rate = np.where(rate == 0, 1e-100, rate)
+        # Of the two forms of the zero, take the one that does not cancel.
+        adds = np.abs(reversion + rate) >= np.abs(reversion - rate)
+        numerator = np.where(adds, 2 * stage.linear, reversion - rate)
+        limit = numerator / np.where(adds, reversion + rate, 2 * half_variance)
+        gap = half_variance * (slope - limit)
+        elapsed = -special.expm1(-rate * length) / rate
+        log = special.log1p(-gap * elapsed) + 2j * np.pi * _turns(gap / rate, rate, length)
+        constant = constant + factor.kappa * factor.mean * (limit * length - log / half_variance)
+        speed = (half_variance * slope - reversion) * slope + stage.linear
+        slope = slope + speed * elapsed / (1 - gap * elapsed)
+    return constant + slope * factor.start
+
+
+def _turns(radius: Complex, rate: Complex, length: float) -> NDArray[np.float64]:
+    """How often the spiral 1 - radius + radius exp(-rate t) crosses the negative axis by `length`.
+
+    It follows the phase of its larger term to within a right angle, and the terms swap once.
+    """
+    tiny = 1e-300
+    lead = np.log(np.abs(radius) + tiny) - np.log(np.abs(1 - radius) + tiny)
+    swap = np.clip(lead, 0, rate.real * length) / np.maximum(rate.real, tiny)
+    swap = np.where(lead > rate.real * length, length, swap)
+    at_swap, at_end = (1 + radius * special.expm1(-rate * time) for time in (swap, length))
+    spin = rate.imag * swap
+    phase = np.angle(at_swap * np.exp(1j * spin)) - spin + np.angle(at_end * at_swap.conj())
+    return np.round((phase - np.angle(at_end)) / (2 * np.pi))

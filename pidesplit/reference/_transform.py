@@ -1,0 +1,130 @@
+"""M(z) = E exp(z X) for X = log(S_T / forward), on the line Re z = 1/2.
+
+The variance factors are independent, so M is a product: one term for what runs on calendar time
+and one for each factor. Every model is finite on that line, and |M| <= 1 there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pidesplit.model import Model, VarianceFactor
+from pidesplit.reference._affine import (
+    Coefficients,
+    Complex,
+    deterministic_exponent,
+    mean_variance,
+    riccati_exponent,
+)
+from pidesplit.reference._collocation import Domain, collocated_share, domain_of
+from pidesplit.reference._timeline import Period
+
+COLLOCATION_SIZES = (12, 16, 22, 28, 36, 46, 60, 80, 110)
+NEGLIGIBLE_SIGMA_V = 1e-12
+
+
+class Transform:
+    """Evaluates M(1/2 + iu), and remembers the collocation size that the last call needed."""
+
+    def __init__(self, model: Model, periods: Sequence[Period]) -> None:
+        self._periods = periods
+        self._factors = model.diffusion.factors()
+        self._level = 0
+        self._domains: dict[VarianceFactor, Domain] = {}
+        maturity = periods[-1].end
+        volatility = max(period.volatility for period in periods)
+        rooted = {leg.clock for leg in model.jumps if leg.activity == "sqrt"}
+        for factor in self._factors:
+            moves = factor.sigma_v > NEGLIGIBLE_SIGMA_V and mean_variance(factor, maturity) > 0
+            if moves and factor.clock in rooted:
+                self._domains[factor] = domain_of(factor, maturity, volatility)
+
+    @property
+    def has_closed_form(self) -> bool:
+        return not self._domains
+
+    def __call__(self, u: NDArray[np.float64], allowed: float) -> tuple[Complex, float]:
+        """M at each frequency and its absolute error, which is below `allowed` if it can be."""
+        z = 0.5 + 1j * u
+        closed = np.exp(self._closed_exponent(z))
+        if self.has_closed_form:
+            return closed, 0.0
+        probes = np.array([0, u.size // 2, u.size - 1])
+        size, error = self._choose_size(z[probes], float(np.abs(closed).max()), allowed)
+        return closed * self._collocated(z, size), error
+
+    def revival(self) -> float:
+        """The frequency at which the jumps' share of |M| first grows back e-fold, or 0.
+
+        Many jumps of nearly one size make |M| vanish and then return in narrow peaks.
+        """
+        u = np.geomspace(0.5, 1e5, 400)
+        log_size = np.zeros_like(u)
+        for period in self._periods:
+            for leg in period.legs.values():
+                log_size += period.length * leg.compensated(0.5 + 1j * u).real
+        regrown = u[log_size > np.minimum.accumulate(log_size) + 1]
+        return float(regrown[0]) if regrown.size else 0.0
+
+    def _choose_size(self, z: Complex, weight: float, allowed: float) -> tuple[int, float]:
+        """The first size that agrees with the one before it, or failing that the closest."""
+        errors = {}
+        first = max(self._level - 1, 1)
+        coarse = self._collocated(z, COLLOCATION_SIZES[first - 1])
+        for level in range(first, len(COLLOCATION_SIZES)):
+            fine = self._collocated(z, COLLOCATION_SIZES[level])
+            errors[level] = weight * float(np.abs(fine - coarse).max())
+            if errors[level] <= allowed:
+                break
+            coarse = fine
+        self._level = min(errors, key=errors.__getitem__)
+        return COLLOCATION_SIZES[self._level], errors[self._level]
+
+    def _collocated(self, z: Complex, size: int) -> Complex:
+        product = np.ones_like(z)
+        for factor, domain in self._domains.items():
+            with np.errstate(over="ignore", invalid="ignore"):
+                share = collocated_share(factor, domain, self._stages(factor, z), size)
+                # Too few points can blow up. A large finite stand-in fails the size test instead.
+                product *= np.where(np.abs(share) < size, share, size)
+        return product
+
+    def _closed_exponent(self, z: Complex) -> Complex:
+        exponent = np.zeros_like(z)
+        for period in self._periods:
+            exponent += period.length * _jump_exponent(period, z, None, ("sqrt", "linear"))
+            if not self._factors:
+                exponent += period.length * _brownian_exponent(period, z)
+        for factor in self._factors:
+            if factor not in self._domains:
+                moves = factor.sigma_v > NEGLIGIBLE_SIGMA_V
+                solve = riccati_exponent if moves else deterministic_exponent
+                exponent += solve(factor, self._stages(factor, z))
+        return exponent
+
+    def _stages(self, factor: VarianceFactor, z: Complex) -> list[Coefficients]:
+        return [
+            Coefficients(
+                start=period.start,
+                end=period.end,
+                reversion=factor.kappa - factor.rho * factor.sigma_v * period.volatility * z,
+                linear=_brownian_exponent(period, z)
+                + _jump_exponent(period, z, factor.clock, ("linear",)),
+                root=_jump_exponent(period, z, factor.clock, ("sqrt",)),
+            )
+            for period in self._periods
+        ]
+
+
+def _brownian_exponent(period: Period, z: Complex) -> Complex:
+    return period.volatility**2 / 2 * z * (z - 1)
+
+
+def _jump_exponent(
+    period: Period, z: Complex, clock: str | None, activities: tuple[str, ...]
+) -> Complex:
+    legs = (leg for leg in period.legs.values() if leg.clock == clock)
+    return sum((leg.compensated(z) for leg in legs if leg.activity in activities), np.zeros_like(z))
