@@ -32,7 +32,7 @@ SAMPLES = 16
 FINE_SAMPLES = 64
 MAX_OCTAVES = 40
 MAX_PANELS_CLOSED_FORM = 2000
-MAX_PANELS_COLLOCATED = 80
+MAX_PANELS_PROJECTED = 80
 EXTRA_OCTAVES_FOR_GREEKS = 4
 # Each derivative costs a factor u, so it is held to a looser tolerance than the price.
 GREEK_SLACK = np.array([1.0, 1e1, 1e3])
@@ -69,13 +69,13 @@ class _Octave:
 def _rule(size: int) -> tuple[Real, Real, Real]:
     """Gauss-Legendre nodes and weights, and the matrix from values to Legendre coefficients."""
     nodes, weights = legendre.leggauss(size)
-    return nodes, weights, np.linalg.inv(legendre.legvander(nodes, size - 1))
+    return nodes, weights, np.linalg.inv(legendre.legvander(nodes, size - 1)).astype(np.float64)
 
 
 @cache
 def _refinement() -> Real:
     """The matrix from the interpolant's coefficients to its values on the fine rule."""
-    return legendre.legvander(_rule(FINE_SAMPLES)[0], SAMPLES - 1)
+    return legendre.legvander(_rule(FINE_SAMPLES)[0], SAMPLES - 1).astype(np.float64)
 
 
 def _wave_weights(frequency: float) -> Complex:
@@ -102,7 +102,7 @@ class _Integrator:
         self._phase_speed = 0.0
         self.revival = transform.revival()
         closed = transform.has_closed_form
-        self.panels_left = MAX_PANELS_CLOSED_FORM if closed else MAX_PANELS_COLLOCATED
+        self.panels_left = MAX_PANELS_CLOSED_FORM if closed else MAX_PANELS_PROJECTED
 
     def octave(self, start: float, end: float) -> _Octave:
         return self._panel(start, end, end)
@@ -120,7 +120,7 @@ class _Integrator:
         self.panels_left -= 1
         fine_nodes, fine_weights, _ = _rule(FINE_SAMPLES)
         u = middle + half * fine_nodes
-        kernels = self._scale * half * self._kernels(0.5 + 1j * u)
+        kernels = self._scale * half * self._kernels((0.5 + 1j * u).astype(np.complex128))
         # What an error in M costs the price, were this panel a whole octave.
         exposure = float(np.abs(kernels[0]) @ fine_weights)
         octave_exposure = exposure * cutoff / (4 * half)

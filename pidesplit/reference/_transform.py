@@ -19,42 +19,44 @@ from pidesplit.reference._affine import (
     mean_variance,
     riccati_exponent,
 )
-from pidesplit.reference._collocation import Domain, collocated_share, domain_of
+from pidesplit.reference._galerkin import Projection, project
 from pidesplit.reference._timeline import Period
 
-COLLOCATION_SIZES = (12, 16, 22, 28, 36, 46, 60, 80, 110)
+DEGREES = (6, 10, 14, 19, 24, 30, 38, 48, 60, 76, 96)
 NEGLIGIBLE_SIGMA_V = 1e-12
 
 
 class Transform:
-    """Evaluates M(1/2 + iu), and remembers the collocation size that the last call needed."""
+    """Evaluates M(1/2 + iu), and remembers the polynomial degree that the last call needed."""
 
     def __init__(self, model: Model, periods: Sequence[Period]) -> None:
         self._periods = periods
         self._factors = model.diffusion.factors()
         self._level = 0
-        self._domains: dict[VarianceFactor, Domain] = {}
-        maturity = periods[-1].end
-        volatility = max(period.volatility for period in periods)
+        self._maturity = periods[-1].end
         rooted = {leg.clock for leg in model.jumps if leg.activity == "sqrt"}
-        for factor in self._factors:
-            moves = factor.sigma_v > NEGLIGIBLE_SIGMA_V and mean_variance(factor, maturity) > 0
-            if moves and factor.clock in rooted:
-                self._domains[factor] = domain_of(factor, maturity, volatility)
+        self._non_affine = [
+            factor
+            for factor in self._factors
+            if factor.clock in rooted
+            and factor.sigma_v > NEGLIGIBLE_SIGMA_V
+            and mean_variance(factor, self._maturity) > 0
+        ]
+        self._projections: dict[int, list[Projection]] = {}
 
     @property
     def has_closed_form(self) -> bool:
-        return not self._domains
+        return not self._non_affine
 
     def __call__(self, u: NDArray[np.float64], allowed: float) -> tuple[Complex, float]:
         """M at each frequency and its absolute error, which is below `allowed` if it can be."""
-        z = 0.5 + 1j * u
+        z = np.asarray(0.5 + 1j * u, dtype=np.complex128)
         closed = np.exp(self._closed_exponent(z))
         if self.has_closed_form:
             return closed, 0.0
         probes = np.array([0, u.size // 2, u.size - 1])
-        size, error = self._choose_size(z[probes], float(np.abs(closed).max()), allowed)
-        return closed * self._collocated(z, size), error
+        degree, error = self._choose_degree(z[probes], float(np.abs(closed).max()), allowed)
+        return closed * self._projected(z, degree), error
 
     def revival(self) -> float:
         """The frequency at which the jumps' share of |M| first grows back e-fold, or 0.
@@ -69,27 +71,30 @@ class Transform:
         regrown = u[log_size > np.minimum.accumulate(log_size) + 1]
         return float(regrown[0]) if regrown.size else 0.0
 
-    def _choose_size(self, z: Complex, weight: float, allowed: float) -> tuple[int, float]:
-        """The first size that agrees with the one before it, or failing that the closest."""
+    def _choose_degree(self, z: Complex, weight: float, allowed: float) -> tuple[int, float]:
+        """The first degree that agrees with the one before it, or failing that the closest."""
         errors = {}
         first = max(self._level - 1, 1)
-        coarse = self._collocated(z, COLLOCATION_SIZES[first - 1])
-        for level in range(first, len(COLLOCATION_SIZES)):
-            fine = self._collocated(z, COLLOCATION_SIZES[level])
+        coarse = self._projected(z, DEGREES[first - 1])
+        for level in range(first, len(DEGREES)):
+            fine = self._projected(z, DEGREES[level])
             errors[level] = weight * float(np.abs(fine - coarse).max())
             if errors[level] <= allowed:
                 break
             coarse = fine
         self._level = min(errors, key=errors.__getitem__)
-        return COLLOCATION_SIZES[self._level], errors[self._level]
+        return DEGREES[self._level], errors[self._level]
 
-    def _collocated(self, z: Complex, size: int) -> Complex:
+    def _projected(self, z: Complex, degree: int) -> Complex:
+        factors = self._non_affine
+        if degree not in self._projections:
+            self._projections[degree] = [project(f, self._maturity, degree) for f in factors]
         product = np.ones_like(z)
-        for factor, domain in self._domains.items():
+        for factor, projection in zip(factors, self._projections[degree], strict=True):
             with np.errstate(over="ignore", invalid="ignore"):
-                share = collocated_share(factor, domain, self._stages(factor, z), size)
-                # Too few points can blow up. A large finite stand-in fails the size test instead.
-                product *= np.where(np.abs(share) < size, share, size)
+                share = projection.share(self._stages(factor, z))
+                # A low degree can blow up. A finite stand-in then disagrees with the next degree.
+                product *= np.where(np.abs(share) < degree, share, degree)
         return product
 
     def _closed_exponent(self, z: Complex) -> Complex:
@@ -99,7 +104,7 @@ class Transform:
             if not self._factors:
                 exponent += period.length * _brownian_exponent(period, z)
         for factor in self._factors:
-            if factor not in self._domains:
+            if factor not in self._non_affine:
                 moves = factor.sigma_v > NEGLIGIBLE_SIGMA_V
                 solve = riccati_exponent if moves else deterministic_exponent
                 exponent += solve(factor, self._stages(factor, z))

@@ -1,0 +1,46 @@
+"""The chance that a Brownian bridge stays between two barriers."""
+
+from __future__ import annotations
+
+import math
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+Real: TypeAlias = NDArray[np.float64]
+
+# With a variance of this many squared corridor widths, fewer than 1e-11 of the bridges survive.
+HOPELESS = 6.0
+
+
+@attrs.frozen(kw_only=True)
+class Corridor:
+    """Barriers in the log spot; an absent one is infinite."""
+
+    lower: float
+    upper: float
+
+    def contains(self, x: Real) -> NDArray[np.bool_]:
+        return (self.lower < x) & (x < self.upper)
+
+    def survival(self, start: Real, end: Real, variance: Real) -> Real:
+        """P(no hit | both ends), by the method of images. It does not depend on the drift."""
+        width = self.upper - self.lower
+        # Clipping puts an end that is outside on the barrier, where the sum is 0.
+        x, y = (np.clip(self._clearance(point), 0, width) for point in (start, end))
+        steepness = -2 / np.clip(variance, 1e-200, HOPELESS * width**2)
+        chance = -np.expm1(steepness * x * y)
+        if math.isfinite(width):
+            chance -= np.exp(steepness * (width - x) * (width - y))
+            images = math.ceil(math.sqrt(-24 / steepness.max()) / width)
+            for shift in width * np.arange(1, images + 1):
+                chance += np.exp(steepness * shift * (shift + y - x))
+                chance += np.exp(steepness * shift * (shift + x - y))
+                chance -= np.exp(steepness * (shift + x) * (shift + y))
+                chance -= np.exp(steepness * (shift + width - x) * (shift + width - y))
+        return np.clip(chance, 0, 1) * (self.contains(start) & self.contains(end))
+
+    def _clearance(self, x: Real) -> Real:
+        return x - self.lower if math.isfinite(self.lower) else self.upper - x

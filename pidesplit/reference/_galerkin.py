@@ -1,0 +1,112 @@
+"""One variance factor's share of E exp(z X) when a leg runs at the rate sqrt(V).
+
+The equation is that of `_affine`. Its solution has a V^(3/2) term but is smooth in w = sqrt(V):
+
+    f_t = sigma_v^2 f_ww / 8 + ((4 kappa mean - sigma_v^2) / (8 w) - reversion w / 2) f_w
+          + (linear w^2 + root w) f,        f_w = 0 at w = 0.
+
+It is projected on polynomials that are orthonormal under a weight shaped like the law of w. That
+needs no outer boundary, and puts the accuracy where the factor goes: Chebyshev collocation between
+two walls took twice the unknowns. Convergence is spectral, and the time integral is exact.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, special
+
+from pidesplit.model import VarianceFactor
+from pidesplit.reference._affine import Coefficients, Complex, mean_variance
+
+Real: TypeAlias = NDArray[np.float64]
+
+
+@attrs.frozen(kw_only=True)
+class Projection:
+    """The equation's terms as (n, n) matrices, with f = 1 and evaluation at V0 as (n,) vectors."""
+
+    diffusion: Real
+    dilation: Real
+    linear: Real
+    root: Real
+    one: Real
+    today: Real
+
+    def share(self, stages: Sequence[Coefficients]) -> Complex:
+        """f(T, V0) for each z."""
+        state = self.one[None, :, None]
+        for stage in reversed(stages):
+            generator = (
+                self.diffusion
+                - np.multiply.outer(stage.reversion, self.dilation)
+                + np.multiply.outer(stage.linear, self.linear)
+                + np.multiply.outer(stage.root, self.root)
+            )
+            state = linalg.expm((stage.end - stage.start) * generator) @ state
+        return np.asarray(state[:, :, 0] @ self.today, dtype=np.complex128)
+
+
+def project(factor: VarianceFactor, maturity: float, degree: int) -> Projection:
+    """Galerkin's method under the weight w^power exp(-(w - centre)^2 / (2 width^2)), w > 0."""
+    first, last = math.sqrt(factor.start), math.sqrt(mean_variance(factor, maturity))
+    spread = factor.sigma_v / 2 * math.sqrt(maturity * special.exprel(-factor.kappa * maturity))
+    centre = (first + last) / 2
+    width = math.hypot(0.9 * spread, (last - first) / 4, 1e-4 * centre)
+    reach = (2 * math.sqrt(degree) + 6) * width
+    low, high = max(centre - reach, 0.0), centre + reach
+    # The law of w piles up like this power at 0. A flatter weight lets spurious modes grow there.
+    feller_power = 4 * factor.kappa * factor.mean / factor.sigma_v**2 - 1
+    power = min(max(feller_power, -0.98), 1.0) if low == 0 else 0.0
+
+    # The polynomials are in asinh(w / scale), since f varies fastest near 0 at high frequency.
+    scale = 0.8 * (centre + width)
+    nodes, weights = special.roots_jacobi(3 * degree + 60, 0, power)
+    bottom, top, today = np.arcsinh(np.array([low, high, first]) / scale)
+    angle = bottom + (top - bottom) * (nodes + 1) / 2
+    w, jacobian = scale * np.sinh(angle), scale * np.cosh(angle)
+    weights = weights * jacobian * (w / (1 + nodes)) ** power
+    weights *= np.exp(-(((w - centre) / width) ** 2) / 2)
+    weights /= weights.sum()
+
+    values, slopes = _orthonormal(
+        np.append(angle, [0.0 if low == 0 else today, today]), weights, degree
+    )
+    if low == 0:
+        flat_at_zero = linalg.null_space(slopes[None, -2])
+        values, slopes = values @ flat_at_zero, slopes @ flat_at_zero
+    basis, slope = values[:-2], slopes[:-2] / jacobian[:, None]
+    test = basis.T * weights
+    diffusivity = factor.sigma_v**2 / 8
+    # Integrating f_ww by parts takes the weight's logarithmic slope out of the drift.
+    drift = diffusivity * ((feller_power - power) / w + (w - centre) / width**2)
+    return Projection(
+        diffusion=(test * drift - diffusivity * slope.T * weights) @ slope,
+        dilation=(test * w / 2) @ slope,
+        linear=(test * w**2) @ basis,
+        root=(test * w) @ basis,
+        one=test.sum(axis=1),
+        today=values[-1],
+    )
+
+
+def _orthonormal(points: Real, weights: Real, degree: int) -> tuple[Real, Real]:
+    """Values and slopes, shape (points, degree + 1), by the three-term recurrence.
+
+    The weights belong to the leading points; any further points are only evaluated.
+    """
+    weights = np.pad(weights, (0, points.size - weights.size))
+    values, slopes = np.zeros((2, degree + 1, points.size))
+    values[0], norm = 1.0, 0.0
+    for n in range(degree):
+        shifted = points - weights @ (points * values[n] ** 2)
+        value = shifted * values[n] - norm * values[n - 1]
+        slope = shifted * slopes[n] + values[n] - norm * slopes[n - 1]
+        norm = math.sqrt(weights @ value**2)
+        values[n + 1], slopes[n + 1] = value / norm, slope / norm
+    return values.T, slopes.T
