@@ -25,6 +25,16 @@ class Corridor:
     def contains(self, x: Real) -> NDArray[np.bool_]:
         return (self.lower < x) & (x < self.upper)
 
+    def variance_on_the_way(self, middle: Real, variance: Real, skew: Real) -> Real:
+        """The variance that a bridge about `middle` meets on its way to the nearer barrier.
+
+        `skew` is d log(variance) / dx: a correlated variance moves with the spot. What counts for
+        a short trip is the harmonic mean of the volatility along it.
+        """
+        down, up = self.lower - middle, self.upper - middle
+        at_barrier = np.maximum(1 + skew * np.where(up < -down, up, down), 0)
+        return variance * (1 + np.sqrt(at_barrier)) ** 2 / 4
+
     def survival(self, start: Real, end: Real, variance: Real) -> Real:
         """P(no hit | both ends), by the method of images. It does not depend on the drift."""
         width = self.upper - self.lower

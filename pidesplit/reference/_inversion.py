@@ -27,12 +27,12 @@ Real: TypeAlias = NDArray[np.float64]
 # From z, shape (n,), to the kernels of the price and its two derivatives, shape (3, n).
 Kernels: TypeAlias = Callable[[Complex], Complex]
 
-SAMPLES = 16
+# Samples of M on a panel, and panels in all. A closed form is cheap enough for more of both.
+SAMPLES_CLOSED_FORM, PANELS_CLOSED_FORM = 40, 6000
+SAMPLES_PROJECTED, PANELS_PROJECTED = 16, 80
 # The kernels and the fade are cheap, so they multiply M's interpolant on a finer rule.
-FINE_SAMPLES = 64
+FINE_SAMPLES = 96
 MAX_OCTAVES = 40
-MAX_PANELS_CLOSED_FORM = 2000
-MAX_PANELS_PROJECTED = 80
 EXTRA_OCTAVES_FOR_GREEKS = 4
 # Each derivative costs a factor u, so it is held to a looser tolerance than the price.
 GREEK_SLACK = np.array([1.0, 1e1, 1e3])
@@ -73,9 +73,9 @@ def _rule(size: int) -> tuple[Real, Real, Real]:
 
 
 @cache
-def _refinement() -> Real:
+def _refinement(samples: int) -> Real:
     """The matrix from the interpolant's coefficients to its values on the fine rule."""
-    return legendre.legvander(_rule(FINE_SAMPLES)[0], SAMPLES - 1).astype(np.float64)
+    return legendre.legvander(_rule(FINE_SAMPLES)[0], samples - 1).astype(np.float64)
 
 
 def _wave_weights(frequency: float) -> Complex:
@@ -100,17 +100,20 @@ class _Integrator:
         self._scale = math.exp(-log_strike / 2) / math.pi
         self._tolerance = tolerance
         self._phase_speed = 0.0
-        self.revival = transform.revival()
+        self.first_revival, self._last_revival = transform.revivals()
         closed = transform.has_closed_form
-        self.panels_left = MAX_PANELS_CLOSED_FORM if closed else MAX_PANELS_PROJECTED
+        self._samples = SAMPLES_CLOSED_FORM if closed else SAMPLES_PROJECTED
+        self.panels_left = PANELS_CLOSED_FORM if closed else PANELS_PROJECTED
 
     def octave(self, start: float, end: float) -> _Octave:
         return self._panel(start, end, end)
 
     def _panel(self, start: float, end: float, cutoff: float) -> _Octave:
         middle, half = (start + end) / 2, (end - start) / 2
-        could_miss_a_peak = 0 < self.revival < 4 * half and start < 16 * self.revival
-        if not could_miss_a_peak:
+        could_miss_a_peak = (
+            start < self._last_revival and 64 * half > self._samples * self.first_revival
+        )
+        if not could_miss_a_peak or self.panels_left <= 0:
             result, resolved = self._filon(middle, half, cutoff)
             if resolved or self.panels_left <= 0:
                 return result
@@ -127,9 +130,10 @@ class _Integrator:
         allowed = self._tolerance / (10 * max(octave_exposure, math.sqrt(octave_exposure) / 4))
 
         series, transform_error = self._envelope(middle, half, allowed)
-        integrands = kernels * (_refinement() @ series)
+        integrands = kernels * (_refinement(self._samples) @ series)
         misfit = float(np.abs(series[-2:]).sum())
-        noise = ROUND_OFF * (4 + middle * (1 + abs(self._phase_speed))) * abs(series[0])
+        phase = middle * (abs(self._phase_speed) + abs(self._log_strike))
+        noise = ROUND_OFF * (self._samples + phase) * float(np.abs(series).max())
         weights = _wave_weights((self._phase_speed - self._log_strike) * half)
         weights = weights * np.exp(-1j * middle * self._log_strike)
         fade = special.erfc(24 * (u / cutoff - 0.75)) / 2
@@ -143,7 +147,7 @@ class _Integrator:
 
     def _envelope(self, middle: float, half: float, allowed: float) -> tuple[Complex, float]:
         """The Legendre series of M over its local plane wave, and the error of the samples."""
-        nodes, _, to_series = _rule(SAMPLES)
+        nodes, _, to_series = _rule(self._samples)
         nudge = 1e-4 * half
         offsets = half * np.append(nodes[0], nodes)
         offsets[0] -= nudge
@@ -161,18 +165,20 @@ def invert(
     integrator = _Integrator(transform, kernels, log_strike, tolerance)
     total, quadrature_error = np.zeros(3), 0.0
     values, last_change = np.full(3, np.inf), np.full(3, np.inf)
-    best, best_errors = np.zeros(3), np.full(3, np.inf)
+    best, best_errors, wanted = np.zeros(3), np.full(3, np.inf), np.zeros(3)
     octaves_to_spare = EXTRA_OCTAVES_FOR_GREEKS
     start, end = 0.0, 2.0
     for _ in range(MAX_OCTAVES):
         octave = integrator.octave(start, end)
+        if integrator.panels_left <= 0 and start > 0:
+            break
         change = np.abs(total + octave.faded - values)
         values = total + octave.faded
         total = total + octave.whole
         quadrature_error += octave.error
         # One small change can be luck; two in a row, or a vanished integrand, are not.
         tail = np.minimum(2 * np.maximum(change, last_change), 4 * octave.bound)
-        if start == 0 or end < 4 * integrator.revival:
+        if start == 0 or end < 4 * integrator.first_revival:
             tail = np.full(3, np.inf)
         # An atom on the strike leaves a digital still, but makes its slope grow with the cutoff.
         tail[0] = max(tail[0], 4 * tail[1] / end)
@@ -182,7 +188,7 @@ def invert(
 
         wanted = tolerance * GREEK_SLACK * np.maximum(1, np.abs(values) * [0, 1, 1])
         octaves_to_spare -= int(tail[0] <= max(tolerance / 2, quadrature_error))
-        if np.all(tail <= wanted / 2) or octaves_to_spare < 0 or integrator.panels_left <= 0:
+        if np.all(tail <= wanted / 2) or octaves_to_spare < 0:
             break
         start, end, last_change = end, 2 * end, change
     unsettled = best_errors > np.maximum(wanted, 1e-3 * np.maximum(1, np.abs(best)))

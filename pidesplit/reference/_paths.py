@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import TypeAlias
 
+import attrs
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,6 +21,15 @@ Selection: TypeAlias = NDArray[np.intp] | slice
 EVERY_PATH = slice(None)
 # Stands for a spot that a dividend has wiped out, and keeps its logarithm finite.
 RUINED = 1e-200
+
+
+@attrs.frozen(kw_only=True)
+class _Diffusive:
+    """A step's change of x without the jumps, its quadratic variation, and d log(that) / dx."""
+
+    move: Real
+    variance: Real
+    skew: Real
 
 
 class Paths:
@@ -57,7 +67,8 @@ class Paths:
         for factor, variance in self._variances.items():
             clocks[factor.clock] = step_variance(factor, variance, step.length, self._random)
             self._variances[factor] = clocks[factor.clock].end
-        move, variance = self._diffusive_move(step, clocks)
+        diffusive = self._diffuse(step, clocks)
+        move = diffusive.move.copy()
         expected_jumps = np.empty((len(step.sources), self.x.size))
         for row, source in zip(expected_jumps, step.sources, strict=True):
             business_time = _business_time(source.leg, step.length, clocks)
@@ -65,7 +76,7 @@ class Paths:
             move -= source.compensator * business_time
 
         if step.monitored_throughout:
-            self._move_from_jump_to_jump(step, move, variance, expected_jumps)
+            self._move_from_jump_to_jump(step, attrs.evolve(diffusive, move=move), expected_jumps)
         else:
             self.x += move
             self._add_jumps(step, expected_jumps)
@@ -74,24 +85,28 @@ class Paths:
         if step.monitored_at_end:
             self.check_barrier(float(_discount(step, np.ones(()))))
 
-    def _diffusive_move(self, step: Step, clocks: dict[str, VarianceStep]) -> tuple[Real, Real]:
-        """The change of x over the step without the jumps, and its quadratic variation."""
+    def _diffuse(self, step: Step, clocks: dict[str, VarianceStep]) -> _Diffusive:
         period, count = step.period, self.x.size
         volatility: Real | float = period.volatility
         if self._diffusion.leverage is not None:
             leverage = partial(self._diffusion.leverage, step.start + step.length / 2)
             volatility = volatility * evaluate("model.diffusion.leverage", leverage, self.spots())
         total = np.full(count, 0.0 if clocks else step.length)
-        independent, noise = total.copy(), np.zeros(count)
+        independent, noise, covariation = total.copy(), np.zeros(count), np.zeros(count)
         for factor in self._variances:
             clock = clocks[factor.clock]
             total += clock.integral
             independent += (1 - factor.rho**2) * clock.integral
             noise += factor.rho * clock.noise
+            covariation += factor.rho * factor.sigma_v * clock.integral
         noise += np.sqrt(independent) * self._random.standard_normal(count)
         variance = volatility**2 * total
         carry = (period.rate - period.dividend) * step.length
-        return carry - variance / 2 + volatility * noise, variance
+        return _Diffusive(
+            move=carry - variance / 2 + volatility * noise,
+            variance=variance,
+            skew=step.length * covariation / np.maximum(volatility * total**2, 1e-100),
+        )
 
     def _add_jumps(self, step: Step, expected_jumps: Real) -> None:
         for source, expected in zip(step.sources, expected_jumps, strict=True):
@@ -103,13 +118,14 @@ class Paths:
                 jumping = jumping[to_come[jumping] > 0]
 
     def _move_from_jump_to_jump(
-        self, step: Step, move: Real, variance: Real, expected_jumps: Real
+        self, step: Step, diffusive: _Diffusive, expected_jumps: Real
     ) -> None:
         """Places each jump at its own time, with a Brownian bridge between one and the next.
 
         Time is a fraction of the step; `move` is what the diffusion has still to cover.
         """
-        random = self._random
+        random, corridor = self._random, self._corridor
+        move, variance, skew = diffusive.move, diffusive.variance, diffusive.skew
         thresholds = np.cumsum(expected_jumps, axis=0)
         rate = expected_jumps.sum(axis=0)
         active, now = np.arange(self.x.size), np.zeros(self.x.size)
@@ -124,17 +140,20 @@ class Paths:
             covered[jumps] = share * move[jumps] + scatter * random.standard_normal(jumps.size)
 
             start = self.x[active]
-            chance = self._corridor.survival(start, start + covered, variance * wait)
+            met = variance * wait
+            if self._variances:
+                met = corridor.variance_on_the_way(start + covered / 2, met, skew)
+            chance = corridor.survival(start, start + covered, met)
             self._survive(active, chance, _discount(step, now + wait / 2))
             self.x[active] = start + covered
 
             active, now, move = active[jumps], (now + wait)[jumps], (move - covered)[jumps]
-            rate, variance = rate[jumps], variance[jumps]
+            rate, variance, skew = rate[jumps], variance[jumps], skew[jumps]
             chosen = (thresholds[:-1, active] < rate * random.random(active.size)).sum(axis=0)
             for index, source in enumerate(step.sources):
                 jumping = active[chosen == index]
                 self.x[jumping] += source.draw(random, jumping.size)
-            inside = self._corridor.contains(self.x[active])
+            inside = corridor.contains(self.x[active])
             self._survive(active, inside.astype(float), _discount(step, now))
 
     def _survive(self, paths: Selection, chance: Real, discount: Real | float) -> None:

@@ -58,8 +58,8 @@ class Transform:
         degree, error = self._choose_degree(z[probes], float(np.abs(closed).max()), allowed)
         return closed * self._projected(z, degree), error
 
-    def revival(self) -> float:
-        """The frequency at which the jumps' share of |M| first grows back e-fold, or 0.
+    def revivals(self) -> tuple[float, float]:
+        """The range of u in which the jumps' share of |M| grows back, or (0, 0) if not e-fold.
 
         Many jumps of nearly one size make |M| vanish and then return in narrow peaks.
         """
@@ -69,7 +69,8 @@ class Transform:
             for leg in period.legs.values():
                 log_size += period.length * leg.compensated(0.5 + 1j * u).real
         regrown = u[log_size > np.minimum.accumulate(log_size) + 1]
-        return float(regrown[0]) if regrown.size else 0.0
+        rising = u[1:][np.diff(log_size) > 1e-3]
+        return (float(regrown[0]), float(rising[-1])) if regrown.size else (0.0, 0.0)
 
     def _choose_degree(self, z: Complex, weight: float, allowed: float) -> tuple[int, float]:
         """The first degree that agrees with the one before it, or failing that the closest."""
