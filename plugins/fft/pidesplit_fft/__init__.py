@@ -1,0 +1,34 @@
+"""The jump step for any leg that gives its exponent."""
+
+from __future__ import annotations
+
+from pidesplit import JumpStep, Leg, Offer, hookimpl
+from pidesplit.numerics import StepSetup
+from pidesplit_fft._operators import DenseOperator, TransformOperator
+
+# Up to here a matrix product beats a padded transform, and its inverses fit in memory.
+_MOST_DENSE_NODES = 1100
+_MOST_DENSE_ENTRIES = 12_000_000
+
+
+class Fft:
+    """Any leg: its kernel by FFT of the exponent, with no wrap-around, O(N log N) a line.
+
+    Second order in space; the Pade form's order in time.
+    """
+
+    name = "fft"
+
+    def assess(self, leg: Leg) -> Offer:
+        return Offer(10, "it needs only the leg's exponent")
+
+    def prepare(self, leg: Leg, setup: StepSetup) -> DenseOperator | TransformOperator:
+        nodes = setup.grid.spots.size
+        if nodes <= _MOST_DENSE_NODES and setup.activity.size * nodes**2 <= _MOST_DENSE_ENTRIES:
+            return DenseOperator(leg, setup)
+        return TransformOperator(leg, setup)
+
+
+@hookimpl
+def pidesplit_jump_steps() -> list[JumpStep]:
+    return [Fft()]

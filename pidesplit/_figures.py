@@ -1,0 +1,36 @@
+"""Making and saving figures. matplotlib is an extra, so it is imported only here."""
+
+from __future__ import annotations
+
+import importlib.util
+from pathlib import Path
+from typing import Any
+
+from pidesplit._errors import InputError
+
+_FORMATS = ".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg"
+
+
+def check_figure_path(field: str, path: Path) -> None:
+    """Refuse a figure that could not be written, before the work that it would show."""
+    if importlib.util.find_spec("matplotlib") is None:
+        raise InputError(field, str(path), "needs matplotlib: install pidesplit's `plot` extra")
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(field, str(path), f"must end in one of {', '.join(_FORMATS)}")
+    if not path.parent.is_dir() or path.is_dir():
+        raise InputError(field, str(path), "must be a file in a folder that exists")
+
+
+def new_figure(rows: int, columns: int) -> tuple[Any, list[Any]]:
+    """A figure and its panels, row by row. It needs no display and touches no global state."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(4.6 * columns, 3.6 * rows + 0.3), layout="constrained")
+    panels = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for panel in panels:
+        panel.grid(alpha=0.3)
+    return figure, panels
+
+
+def save_figure(figure: Any, path: Path) -> None:
+    figure.savefig(path, dpi=110)

@@ -1,0 +1,53 @@
+"""The command line. Exit status: 0 done, 2 bad input, 1 anything else."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import pidesplit
+from pidesplit import AccuracyWarning, InputError, PluginError, SolverError
+from pidesplit.cli._output import complain
+from pidesplit.cli._plugins import plugins
+from pidesplit.cli._price import price
+
+__all__ = ["main"]
+
+_app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _command in price, plugins:
+    _app.command()(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pidesplit {pidesplit.__version__}")
+        raise typer.Exit
+
+
+@_app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Price options under stochastic volatility and jumps, on a grid."""
+
+
+def main() -> None:
+    """Run the command line. PIDESPLIT_DEBUG=1 shows the traceback of a failure."""
+    try:
+        with warnings.catch_warnings():
+            # Commands print these themselves, from the result.
+            warnings.simplefilter("ignore", AccuracyWarning)
+            _app(prog_name="pidesplit")
+    except Exception as error:
+        if os.environ.get("PIDESPLIT_DEBUG"):
+            raise
+        expected = isinstance(error, InputError | PluginError | SolverError | OSError)
+        complain("error", str(error) if expected else f"{type(error).__name__}: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,118 @@
+"""`pidesplit price`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import attrs
+import typer
+
+from pidesplit import InputError, Job, Result
+from pidesplit._figures import check_figure_path, save_figure
+from pidesplit.cli._output import (
+    JobArgument,
+    JsonOption,
+    complain,
+    print_json,
+    print_table,
+    progress_bar,
+)
+from pidesplit.cli._price_figure import price_figure
+
+_BOUNDARY_ROWS = 6
+
+
+def price(
+    path: JobArgument,
+    as_json: JsonOption = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw value, delta, gamma and the exercise boundary."),
+    ] = None,
+    tolerance: Annotated[
+        float | None, typer.Option(help="The error allowed, in place of the job's.")
+    ] = None,
+    spots: Annotated[
+        str | None, typer.Option(metavar="S1,S2", help="More spots to quote from the same solve.")
+    ] = None,
+    sensitivities: Annotated[
+        str | None, typer.Option(metavar="NAMES", help="Such as vega,rho,kappa.")
+    ] = None,
+) -> None:
+    """Price a job, with its Greeks, error estimate and jump steps."""
+    job = Job.from_file(path)
+    if tolerance is not None:
+        job = attrs.evolve(job, solver=attrs.evolve(job.solver, tolerance=tolerance, grid=None))
+    if spots is not None:
+        job = attrs.evolve(job, report=attrs.evolve(job.report, spots=_numbers(spots)))
+    if sensitivities is not None:
+        names = [name.strip() for name in sensitivities.split(",")]
+        job = attrs.evolve(job, report=attrs.evolve(job.report, sensitivities=names))
+    if plot is not None:
+        check_figure_path("--plot", plot)
+    with progress_bar() as progress:
+        result = job.price(progress=progress)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        _print_result(result)
+    for message in result.warnings:
+        complain("warning", message)
+    if plot is not None:
+        save_figure(price_figure(job, result), plot)
+    if result.converged is False:
+        raise typer.Exit(1)
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError("--spots", text, "must be numbers separated by commas") from None
+
+
+def _print_result(result: Result) -> None:
+    grid = result.grid
+    axes = len(result.solution.variances)
+    cells = " x ".join(map(str, (grid.spot, *[grid.variance] * axes)))
+    estimate = "none on a fixed grid"
+    if result.error_estimate is not None:
+        verdict = "met" if result.converged else "NOT met"
+        estimate = f"{result.error_estimate:.1e} (tolerance {result.tolerance:.2g}, {verdict})"
+    rows = [
+        ("price", f"{result.price:.8g}"),
+        ("error estimate", estimate),
+        *((name, f"{getattr(result, name):.6g}") for name in ("delta", "gamma", "theta")),
+        *(
+            (name if name in ("vega", "rho") else f"d/d {name}", f"{value:.6g}")
+            for name, value in result.sensitivities.items()
+        ),
+        ("finest grid", f"{cells} cells, {grid.time} time steps"),
+        ("scheme", f"{result.splitting}, {result.adi}"),
+        ("seconds", f"{result.seconds:.3g}"),
+    ]
+    print_table("", ("", ""), rows)
+    if result.schedule:
+        print_table(
+            "Jump steps",
+            ("leg", ">from", ">to", "step", "reason"),
+            ((e.leg, f"{e.start:.4g}", f"{e.end:.4g}", e.step, e.reason) for e in result.schedule),
+        )
+    if result.ladder:
+        print_table(
+            "Spot ladder",
+            (">spot", ">price", ">delta", ">gamma", ">theta", ">error estimate"),
+            (
+                (*(f"{x:.7g}" for x in values), "" if error is None else f"{error:.1e}")
+                for *values, error in map(attrs.astuple, result.ladder)
+            ),
+        )
+    if regions := result.exercise_boundary:
+        times = sorted({region.time for region in regions})
+        shown = {*times[:: max(len(times) // (_BOUNDARY_ROWS - 1), 1)], times[-1]}
+        print_table(
+            "Exercise is best",
+            (">at time", ">from spot", ">to spot"),
+            ([f"{x:.5g}" for x in attrs.astuple(r)] for r in regions if r.time in shown),
+        )

@@ -1,0 +1,91 @@
+"""The picture of one price."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pidesplit import Job, Result
+from pidesplit._figures import new_figure
+
+
+def price_figure(job: Job, result: Result) -> Any:
+    """Value, delta and gamma against spot; and the exercise region, for early exercise."""
+    contract, solution = job.contract, result.solution
+    early = contract.exercise != "european"
+    figure, panels = new_figure(*((2, 2) if early else (1, 3)))
+    low, high = _window(job, result)
+    shown = (solution.spots >= low) & (solution.spots <= high)
+    barrier = contract.barrier
+    levels = [level for level in (barrier.lower, barrier.upper) if level] if barrier else []
+    # A barrier's own node holds the knocked value, which would draw a false cliff.
+    shown &= ~np.isin(solution.spots, levels)
+    spots = solution.spots[shown]
+
+    for panel, name in zip(panels, ("price", "delta", "gamma"), strict=False):
+        values = getattr(solution, name)[shown]
+        panel.plot(spots, values, label="today")
+        panel.plot(job.market.spot, getattr(result, name), "o", label="today's spot")
+        for i, level in enumerate(level for level in levels if low <= level <= high):
+            panel.axvline(level, color="firebrick", linestyle=":", label=None if i else "barrier")
+        panel.set(xlabel="spot", ylabel="value" if name == "price" else name)
+        if levels and name != "price":
+            _leave_out_singularity(panel, spots, values, levels, getattr(result, name))
+    limits = panels[0].get_ylim()
+    fine = np.linspace(spots[0], spots[-1], 400)
+    panels[0].plot(fine, contract.value(fine), "--", color="grey", label="payoff")
+    panels[0].set_ylim(limits)
+    panels[0].legend()
+    if early:
+        _draw_exercise(panels[3], job, result, low, high)
+    figure.suptitle(f"{contract.type} {getattr(contract, 'option', '')}: {result.price:.6g}")
+    return figure
+
+
+def _window(job: Job, result: Result) -> tuple[float, float]:
+    """The spots around which the value bends, with today's spot."""
+    solution, spot = result.solution, job.market.spot
+    bend = np.cumsum(np.abs(np.gradient(solution.delta)) * np.minimum(solution.spots / spot, 1))
+    ends = solution.spots[np.searchsorted(bend, bend[-1] * np.array([0.005, 0.995]))]
+    marks = [spot, *(ends if bend[-1] > 1e-9 else solution.spots[[0, -1]])]
+    if barrier := job.contract.barrier:
+        marks += [level for level in (barrier.lower, barrier.upper) if level]
+    low, high = max(min(marks), spot / 4), min(max(marks), spot * 3)
+    margin = 0.15 * (high - low)
+    nearby = solution.spots[np.argsort(np.abs(solution.spots - spot))[:6]]
+    return min(low - margin, nearby.min()), max(high + margin, nearby.max())
+
+
+def _leave_out_singularity(
+    panel: Any, spots: Any, values: Any, levels: list[float], today: float
+) -> None:
+    """With jumps a Greek can be infinite at a barrier, which would flatten the rest of the curve."""
+    away = np.abs(spots[:, None] - levels).min(axis=1) > 0.02 * np.ptp(spots)
+    kept = np.append(values[away], today)
+    if np.ptp(values) > 2 * np.ptp(kept) > 0:
+        panel.set_ylim(kept.min() - 0.3 * np.ptp(kept), kept.max() + 0.3 * np.ptp(kept))
+        panel.set_title("off the scale next to the barrier", fontsize="small")
+
+
+def _draw_exercise(panel: Any, job: Job, result: Result, low: float, high: float) -> None:
+    regions = result.exercise_boundary
+    edges = [(r.time, edge) for r in regions for edge in (r.lower, r.upper) if 0 < edge < math.inf]
+    times, spots = np.array(edges).reshape(-1, 2).T
+    low, high = max(0.95 * spots.min(initial=low), 0), 1.05 * spots.max(initial=high)
+    panel.vlines(
+        [region.time for region in regions],
+        [max(region.lower, low) for region in regions],
+        [min(region.upper, high) for region in regions],
+        alpha=0.25,
+        label="exercise",
+    )
+    panel.plot(times, spots, ".", label="boundary")
+    maturity = job.contract.maturity
+    panel.set(xlabel="time (years)", ylabel="spot", xlim=(-0.02 * maturity, 1.02 * maturity))
+    panel.set_ylim(low, high)
+    if regions:
+        panel.legend()
+    else:
+        panel.set_title("early exercise is never best", fontsize="small")

@@ -1,0 +1,136 @@
+"""The diffusion operator F = F_0 + F_x + F_R + F_L on one grid."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pidesplit.numerics import Array, SpotGrid, SweepOperator
+from pidesplit.numerics import _adi_kernels as kernels
+from pidesplit.numerics._coupled import CoupledLines
+from pidesplit.numerics._exercise_kernel import solve_with_exercise
+from pidesplit.numerics._workers import Workers
+
+_NO_AXIS = np.zeros((2, 3, 1))
+_NO_TOTAL = np.empty((0, 1, 1))
+_KEPT_FACTOR_BYTES = 1_000_000
+
+
+class DiffusionOperator:
+    """F_x = volatility^2 V / 2 S^2 d2/dS2 + drift S d/dS - rate, where V is the sum of the
+    variances, or 1 with none. F_R and F_L move the variances, and F_0 holds the mixed terms.
+    Central differences, second order.
+
+    Args:
+        stencils: of each variance axis, from `variance_stencils`.
+        variance, drift: for each line, shape (rows, columns).
+        volatility, viscosity: for each spot node. `viscosity` is an extra factor on S^2 d2/dS2.
+    """
+
+    def __init__(
+        self,
+        grid: SpotGrid,
+        stencils: Sequence[Array],
+        variance: Array,
+        drift: Array,
+        volatility: Array,
+        viscosity: Array,
+        rate: float,
+        workers: Workers,
+    ) -> None:
+        self._workers, self._grid, self._shape = workers, grid, variance.shape
+        self._nodes = nodes = grid.spots.size
+        self._live = int(grid.absorbing[0]), nodes - grid.absorbing[1]
+        self._stencils = (_NO_AXIS, _NO_AXIS, *stencils)[-2:]
+        curvature = grid.kinks * grid.inverse_mass
+        constant = viscosity * curvature
+        constant[1, slice(*self._live)] -= rate
+        # The ends have no diffusion along the spot, and a mixed term without it is unstable.
+        mixed = volatility * grid.slopes
+        mixed[:, [0, -1]] = 0.0
+        terms = volatility**2 / 2 * curvature, grid.slopes, constant, mixed
+        spot = np.ascontiguousarray(np.transpose(terms, (2, 0, 1)))
+        self._spot = spot, variance.ravel(), drift.ravel()
+        self._lines = variance.size
+        self._pivots: dict[float, Array] = {}
+        self._variance_factors: tuple[Any, ...] = (None,)
+
+    def apply(
+        self, values: Array, out: Array, keep: float, direct: float, mixed: float, shift: float
+    ) -> None:
+        """out = keep out + (direct (F - F_0) + mixed F_0 + shift) values."""
+        self._workers.run(
+            kernels.apply_diffusion,
+            self._nodes,
+            values,
+            out,
+            (keep, direct, mixed, shift),
+            *self._spot,
+            *self._stencils,
+            self._live,
+        )
+
+    def solve_variances(self, values: Array, c: float, total: Array | None) -> None:
+        """values = (I - c F_R)^-1 (I - c F_L)^-1 values, and total += values."""
+        if self._lines > 1:
+            if c != self._variance_factors[0]:
+                factors = (kernels.factorise_variance(axis[0], c) for axis in self._stencils)
+                self._variance_factors = c, *factors
+            _, by_row, by_column = self._variance_factors
+            total = _NO_TOTAL if total is None else total
+            self._workers.run(kernels.solve_variance, self._nodes, values, total, by_row, by_column)
+        elif total is not None:
+            total += values
+
+    def solve_spot(self, values: Array, out: Array, c: float) -> None:
+        """out = (I - c F_x)^-1 values."""
+        pivots = self._pivots[c] if c in self._pivots else self._factorise(c)
+        self._workers.run(kernels.solve_spot, self._lines, values, out, pivots, c, *self._spot)
+
+    def solve_spot_above(
+        self,
+        values: Array,
+        out: Array,
+        c: float,
+        total: Array,
+        source: Array,
+        multiplier: Array,
+        payoff: Array,
+        dt: float,
+    ) -> None:
+        """`solve_spot`, with `multiplier` and `source` corrected so that total + out >= payoff."""
+        # Eliminate towards the end that pays more, where exercise is likely.
+        low, high = payoff[1], payoff[-2]
+        self._workers.run(
+            solve_with_exercise,
+            self._lines,
+            values,
+            out,
+            total,
+            source,
+            multiplier,
+            payoff,
+            dt,
+            c,
+            *self._spot,
+            1 if high > low else -1,
+            1e-11 * dt * min(abs(high - low), 1.0),
+        )
+
+    def coupled_with(self, legs: Sequence[SweepOperator]) -> CoupledLines:
+        spot, variance, drift = self._spot
+        weights = np.column_stack((variance, drift, np.ones_like(drift)))
+        stencils = spot[:, :3].transpose(1, 2, 0)
+        return CoupledLines(self._grid, stencils, weights, legs, self._shape, self._workers)
+
+    def _factorise(self, c: float) -> Array:
+        room = min(max(_KEPT_FACTOR_BYTES // (8 * self._nodes * self._lines), 1), 8)
+        if len(self._pivots) >= room:
+            pivots = self._pivots.pop(next(iter(self._pivots)))
+        else:
+            pivots = np.empty((self._nodes, self._lines))
+        self._workers.run(kernels.factorise_spot, self._lines, pivots, c, *self._spot)
+        self._pivots[c] = pivots
+        return pivots

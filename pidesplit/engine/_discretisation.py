@@ -1,0 +1,126 @@
+"""One grid of the ladder, and the operators on it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pidesplit._errors import InputError
+from pidesplit.engine._axes import Axes
+from pidesplit.engine._diffusion import DiffusionOperator
+from pidesplit.engine._domain import leverage_at
+from pidesplit.engine._jump_terms import JumpTerm
+from pidesplit.engine._problem import Problem
+from pidesplit.engine._selection import Choice
+from pidesplit.engine._splitting import Stepper
+from pidesplit.engine._variance_axis import variance_stencils
+from pidesplit.model import Leg
+from pidesplit.numerics import Array, SpotGrid
+
+
+class Discretisation:
+    """Values have shape (spot nodes, rows, columns); the last variance factor is the columns."""
+
+    def __init__(self, problem: Problem, axes: Axes, multiple: int) -> None:
+        self.problem, self.frame, self._coupled = problem, problem.layout.frame, axes.coupled
+        self.spots = axes.spot.spots(multiple * axes.scales[0])
+        self.factors = factors = problem.request.model.diffusion.factors()
+        self.variances = tuple(axis.variances(multiple * axes.scales[1]) for axis in axes.variances)
+        shapes = ((-1, 1), (1, -1))[2 - len(factors) :]
+        self._levels = {
+            factor.clock: variances.reshape(shape)
+            for factor, variances, shape in zip(factors, self.variances, shapes, strict=True)
+        }
+        self._total = sum(self._levels.values(), np.zeros((1, 1))) if factors else np.ones((1, 1))
+        self.shape = (self.spots.size, *self._total.shape)
+        rooted = {leg.clock for leg in problem.request.model.jumps if leg.activity == "sqrt"}
+        self._stencils = [
+            variance_stencils(factor, variances, 1.5 if factor.clock in rooted else 2.0)
+            for factor, variances in zip(factors, self.variances, strict=True)
+        ]
+        # What the steppers so far have used.
+        self.splitting = self.adi = ""
+        self.first_order = problem.layout.upwind
+        self.cost = 1.0
+
+    def jump_term(self, choice: Choice, grid: SpotGrid, time: float) -> JumpTerm:
+        return self.problem.jump_term(choice, grid, self._activity(choice.leg), time)
+
+    def stepper(self, grid: SpotGrid, jumps: Sequence[JumpTerm], time: float) -> Stepper:
+        problem, frame = self.problem, self.frame
+        index = frame.index(time)
+        period = problem.periods[index]
+        carry = period.rate - period.dividend - frame.velocities[index]
+        drift = np.full(self._total.shape, carry)
+        for jump in jumps:
+            drift += jump.drift * jump.setup.activity
+        volatility = np.full(grid.spots.size, period.volatility)
+        leverage = problem.request.model.diffusion.leverage
+        if leverage is not None:
+            volatility *= leverage_at(leverage, time, grid.spots / frame.growth(time))
+        diffusion = DiffusionOperator(
+            grid,
+            self._stencils,
+            self._total,
+            drift,
+            volatility,
+            self._viscosity(grid, index, carry, volatility),
+            period.rate - frame.rates[index],
+            problem.workers,
+        )
+        contract, solver = problem.request.contract, problem.request.solver
+        bounded = contract.exercise == "american" or bool(
+            contract.barrier and contract.barrier.continuous
+        )
+        splitting = self._splitting(jumps, bounded)
+        stepper = Stepper(diffusion, jumps, self.factors, splitting, solver.adi, self._coupled)
+        if self.splitting != "strang":
+            self.splitting, self.adi = splitting, stepper.adi
+        split = bool(jumps) and (splitting == "lie" or (splitting == "strang" and bounded))
+        self.first_order |= split or stepper.adi == "douglas"
+        self.cost = max([self.cost, *(jump.cost for jump in jumps)])
+        return stepper
+
+    def _splitting(self, jumps: Sequence[JumpTerm], bounded: bool) -> str:
+        splitting = self.problem.request.solver.splitting
+        explicit = [jump.choice.step_name for jump in jumps if not jump.implicit]
+        if splitting == "corrected" and explicit:
+            rule = f"needs apply and solve, and jump step {explicit[0]!r} has only advance"
+            raise InputError("solver.splitting", splitting, rule)
+        if splitting == "auto":
+            return "corrected" if bounded and not explicit else "strang"
+        return splitting
+
+    def _activity(self, leg: Leg) -> Array:
+        if leg.clock is None:
+            return np.ones((1, 1))
+        level = self._levels[leg.clock]
+        return level.copy() if leg.activity == "linear" else np.sqrt(level)
+
+    def _viscosity(self, grid: SpotGrid, index: int, carry: float, volatility: Array) -> Array:
+        """Extra diffusion that stops central differences from oscillating.
+
+        With nothing to smooth the drift, it is first-order upwinding everywhere. Otherwise it acts
+        only beside a barrier that the drift leads away from, where the value can jump: it cuts
+        that node loose from the barrier, at no cost in order.
+        """
+        viscosity = np.zeros(grid.spots.size)
+        if self.factors:
+            return viscosity
+        drifts, legs = self.frame.leg_drifts[index], self.problem.periods[index].legs
+        if self.problem.layout.upwind:
+            drift = carry + sum(drifts.values())
+            side = 0 if drift > 0 else 2
+            curvature = grid.kinks[side, 1:-1] * grid.inverse_mass[1:-1]
+            viscosity[1:-1] = -drift * grid.slopes[side, 1:-1] / curvature
+            return viscosity
+        for node, side, absorbs in zip((1, -2), (0, 2), grid.absorbing, strict=True):
+            if absorbs:
+                frequency = math.pi / 2 * grid.inverse_mass[node]
+                psi = sum((complex(leg.compensated(1j * frequency)) for leg in legs.values()), 0j)
+                curvature = grid.kinks[side, node] * grid.inverse_mass[node]
+                needed = -(carry + psi.imag / frequency) * grid.slopes[side, node] / curvature
+                viscosity[node] = max(needed - volatility[node] ** 2 / 2, 0.0)
+        return viscosity

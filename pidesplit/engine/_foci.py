@@ -1,0 +1,90 @@
+"""Where the spot axis ends, and where it needs small cells."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from pidesplit.contracts import Contract
+from pidesplit.engine._breaks import Break
+from pidesplit.engine._frame import Frame
+from pidesplit.engine._spot_axis import Focus, SpotAxis
+
+_MOST_BREAK_FOCI = 6
+_BARRIER_WEIGHT = 0.7
+_SPOT_WEIGHT = 0.5
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Features:
+    """The places that shape the spot axis.
+
+    Attributes:
+        ends: how far the paths reach, in the frame.
+        barriers: the (lower, upper) levels that a path can reach; None for the others.
+        width: the length in log spot over which the value bends near a strike.
+        travel: the log drift over the life.
+    """
+
+    contract: Contract
+    spots: Sequence[float]
+    frame: Frame
+    ends: tuple[float, float]
+    barriers: tuple[float | None, float | None]
+    breaks: Sequence[Break]
+    width: float
+    travel: float
+
+    def axis(self, unit: int, sharp: bool) -> SpotAxis:
+        """With `sharp`, cells shrink quadratically towards continuous barriers."""
+        contract, frame, width = self.contract, self.frame, self.width
+        low, high = self._bounds()
+        lower, upper = self.barriers
+        levels = [level for level in self.barriers if level]
+        if lower and upper:
+            width = min(width, math.log(upper / lower) / 2)
+        # Convection against a still boundary squeezes the solution into a layer.
+        layer = width * max(min(1, 2 * width / max(abs(self.travel), 1e-300)), 0.02)
+
+        strikes = [found.spot for found in self.breaks if low < found.spot < high]
+        strikes.sort(key=lambda strike: abs(math.log(strike / self.spots[0])))
+        strikes = strikes[:_MOST_BREAK_FOCI]
+        still = contract.exercise == "american" and not frame.moving
+        foci = [Focus(math.log(at), layer if still else width, 1 / len(strikes)) for at in strikes]
+        for level in levels:
+            assert contract.barrier is not None
+            if contract.barrier.continuous:
+                foci.append(Focus(math.log(level), 0.7 * layer, _BARRIER_WEIGHT, sharp))
+            else:
+                between_dates = width / math.sqrt(len(contract.barrier.dates(contract.maturity)))
+                sweep = math.log(frame.growth(0)) / 2
+                spread = max(between_dates, abs(sweep))
+                foci.append(Focus(math.log(level) + sweep, spread, _BARRIER_WEIGHT))
+
+        places = np.log(np.clip(np.array(self.spots) * frame.growth(0), low, high))
+        centre = float(places.min() + places.max()) / 2
+        nearest = min((abs(focus.centre - centre) for focus in foci), default=0.0)
+        travel = 0.0 if frame.moving else abs(self.travel)
+        spread = max(2 * width, nearest, travel, float(np.ptp(places))) / 2
+        foci.append(Focus(centre, spread, _SPOT_WEIGHT))
+        return SpotAxis(low, high, foci, [] if frame.moving else levels, strikes, unit)
+
+    def _bounds(self) -> tuple[float, float]:
+        """The ends, with room around each barrier; but a knock-out that is always on is an end."""
+        low, high = self.ends
+        barrier, maturity = self.contract.barrier, self.contract.maturity
+        if barrier is None or self.frame.moving:
+            return low, high
+        room = math.exp(3 * self.width)
+        for level in filter(None, self.barriers):
+            low, high = min(low, level / room), max(high, level * room)
+        if (
+            barrier.continuous
+            and barrier.knock == "out"
+            and barrier.span(maturity) == (0, maturity)
+        ):
+            return self.barriers[0] or low, self.barriers[1] or high
+        return low, high

@@ -1,0 +1,102 @@
+"""A plugin's jump operator as the time loop uses it: in place, and with its faults named."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from pidesplit.engine._selection import Choice
+from pidesplit.numerics import Array, StepSetup, SweepOperator
+
+
+class JumpTerm:
+    """One leg on one grid. The loop keeps `time` current, for error messages."""
+
+    def __init__(self, choice: Choice, setup: StepSetup, time: float) -> None:
+        self.choice, self.setup, self.time = choice, setup, time
+        self._operator = operator = self._call(choice.step, "prepare", choice.leg, setup)
+        if not callable(getattr(operator, "advance", None)):
+            raise choice.fault(time, f"prepare returned {operator!r}, which has no advance method")
+        self.drift = float(getattr(operator, "drift", 0.0))
+        self.cost = float(getattr(operator, "cost", 1.0))
+        self.implicit = all(callable(getattr(operator, name, None)) for name in ("apply", "solve"))
+        # The core's own sweeps need no checks or copies. A subclass may have changed them.
+        self._compiled = type(operator) is SweepOperator
+        self._ends = [end for end, held in zip((0, -1), setup.grid.absorbing, strict=True) if held]
+
+    def advance(self, values: Array, dt: float) -> None:
+        if self._compiled:
+            self._operator._advance_in_place(values, dt)
+        else:
+            self._replace(values, self._checked("advance", values, dt))
+
+    def damp(self, values: Array, dt: float) -> None:
+        """Advance by a form that kills high frequencies, and does not lower the global order."""
+        if self.setup.pade == (2, 2):
+            self._stiffly_stable.advance(values, dt)
+        elif self.setup.pade == (1, 2) or getattr(self._operator, "damping", not self.implicit):
+            self.advance(values, dt)
+        else:
+            self.solve(values, dt)
+
+    def solve(self, values: Array, c: float) -> None:
+        if self._compiled:
+            self._operator._solve_in_place(values, c)
+        else:
+            self._replace(values, self._checked("solve", values, c))
+
+    def add_applied(self, values: Array, out: Array, scale: float) -> None:
+        """out += scale a J values."""
+        if self._compiled:
+            self._operator._add_applied(values, out, scale)
+            return
+        if self.implicit:
+            change = scale * self._checked("apply", values)
+        else:
+            instant = 1e-6
+            change = scale / instant * (self._checked("advance", values, instant) - values)
+        change[self._ends] = 0.0
+        out += change
+
+    @functools.cached_property
+    def sweeps(self) -> list[SweepOperator]:
+        """The core's own form of the generator, if the operator is one or names one."""
+        generator = getattr(self._operator, "generator", self._operator)
+        return [generator] if type(generator) is SweepOperator else []
+
+    @functools.cached_property
+    def _stiffly_stable(self) -> JumpTerm:
+        return JumpTerm(self.choice, attrs.evolve(self.setup, pade=(1, 2)), self.time)
+
+    def _replace(self, values: Array, result: Array) -> None:
+        first, last = self.setup.grid.absorbing
+        live = slice(int(first), len(values) - last)
+        values[live] = result[live]
+
+    def _checked(self, method: str, values: Array, *arguments: float) -> Array:
+        given = values.view()
+        given.flags.writeable = False
+        result = self._call(self._operator, method, given, *arguments)
+        if not isinstance(result, np.ndarray) or result.shape != values.shape:
+            got = f"shape {result.shape}" if isinstance(result, np.ndarray) else repr(result)[:60]
+            problem = f"{method} returned {got}, not an array of shape {values.shape}"
+        elif result.dtype.kind != "f":
+            problem = f"{method} returned {result.dtype} values, not real ones"
+        elif not math.isfinite(result.sum()) and np.isfinite(values).all():
+            problem = f"{method} returned NaN or infinity"
+        else:
+            return result
+        raise self.choice.fault(self.time, problem)
+
+    def _call(self, owner: object, method: str, *arguments: object) -> Any:
+        try:
+            return getattr(owner, method)(*arguments)
+        except MemoryError:
+            raise
+        except Exception as error:
+            problem = f"{method} raised {type(error).__name__}: {error}"
+            raise self.choice.fault(self.time, problem) from error

@@ -1,0 +1,161 @@
+"""Everything about a price's grids that stays the same as they are refined."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from pidesplit.contracts import Vanilla
+from pidesplit.engine._axes import Axes
+from pidesplit.engine._breaks import breaks_of
+from pidesplit.engine._distribution import Distribution, mean_variance
+from pidesplit.engine._domain import domain_of, leverage_over
+from pidesplit.engine._foci import Features
+from pidesplit.engine._frame import Frame
+from pidesplit.engine._periods import Period
+from pidesplit.engine._request import Request
+from pidesplit.engine._time_mesh import spans_of
+from pidesplit.engine._variance_axis import VarianceAxis
+from pidesplit.model import Leg
+from pidesplit.numerics import Accuracy
+
+# The shares of the tolerance for each end of the spot axis, and for all the quadratures.
+_END_SHARE = 0.01
+_QUADRATURE_SHARE = 0.03
+
+
+class Layout:
+    """The frame, the domain and the kind of solution to expect, sized for a `tolerance`.
+
+    Attributes:
+        barriers: the (lower, upper) levels that a path can reach; None for the others.
+        smooth: whether the error should be a regular series in the cell size.
+        singular: whether the value is less than smooth at a continuous barrier.
+        upwind: whether convection has nothing to smooth it, and so is taken to first order.
+        error: a bound on what the ends of the axes and the quadratures cost.
+    """
+
+    def __init__(self, request: Request, periods: Sequence[Period], tolerance: float) -> None:
+        self._request, self._periods, self._tolerance = request, periods, tolerance
+        contract, diffusion = request.contract, request.model.diffusion
+        self._factors = diffusion.factors()
+        leverage = leverage_over(request, periods, np.array(request.spots[:1]))
+        self._distribution = distribution = Distribution(periods, self._factors, leverage)
+        spread = distribution.spread
+        core = min(1 / distribution.frequency(0.5), 2.8 / distribution.frequency(4), spread)
+        self._width = 0.75 * max(core, 0.03 * spread)
+        self._continuous = contract.barrier is not None and contract.barrier.continuous
+
+        domain = domain_of(request, periods, distribution, _END_SHARE * tolerance)
+        rough = not self._factors and distribution.frequency(20) * spread > 30
+        drifts = [self._leg_drifts(period) if rough else {} for period in periods]
+        travel = sum(
+            period.length * (period.rate - period.dividend + sum(drift.values()))
+            for period, drift in zip(periods, drifts, strict=True)
+        )
+        self.frame = Frame(periods, drifts, self._should_move(travel))
+        ends = domain.ends(request, periods, self.frame)
+        self.barriers = self._reachable_barriers(*ends)
+        self.breaks = breaks_of(contract, *ends)
+        self._features = Features(
+            contract=contract,
+            spots=request.spots,
+            frame=self.frame,
+            ends=ends,
+            barriers=self.barriers,
+            breaks=self.breaks,
+            width=self._width,
+            travel=travel,
+        )
+
+        legs = [leg for period in periods for leg in period.legs.values()]
+        self._barred = self._continuous and any(self.barriers)
+        self.singular = self._barred and (rough or any(map(self.is_stiff, legs)))
+        unsmoothed = rough and distribution.decay[-12:].min() < 6
+        self.upwind = bool(unsmoothed and not self.frame.moving and travel)
+        plain = contract.barrier is None and contract.exercise == "european"
+        even = diffusion.leverage is None and not request.market.cash_dividends
+        self.smooth = plain and even and not rough and len(self.breaks) <= 1
+        self.error = domain.error + bool(legs) * _QUADRATURE_SHARE * tolerance
+
+    def axes(self, spot: int, variance: int, time: int, exact: bool, coupled: bool) -> Axes:
+        request, maturity = self._request, self._request.contract.maturity
+        chance = self._tolerance / (self._tolerance + self._value_scale())
+        deviations = min(max(math.sqrt(-2 * math.log(chance)), 4), 8)
+        # A variance that keeps touching 0 leaves the payoff's kink unsmoothed for long.
+        wild = any(
+            factor.sigma_v**2 * maturity > 12 * mean_variance(factor, maturity)
+            for factor in self._factors
+        )
+        graded = wild or self._barred or request.contract.exercise == "american"
+        return Axes(
+            spot=self._features.axis(spot, sharp=coupled),
+            variances=tuple(
+                VarianceAxis(factor, maturity, deviations, variance) for factor in self._factors
+            ),
+            spans=spans_of(request, self._periods, time, graded, exact),
+            coupled=coupled,
+        )
+
+    def accuracy(self, leg: Leg) -> Accuracy:
+        """The price's sensitivity to the leg's exponent, at each frequency."""
+        contract, distribution = self._request.contract, self._distribution
+        k = distribution.points.imag
+        levels = [math.log(level) for level in self.barriers if level]
+        weights = np.zeros_like(k)
+        for found in self.breaks:
+            size = abs(found.right - found.left) + abs(found.kink) * found.spot / np.hypot(k, 0.5)
+            weights += size * np.exp(-distribution.decay / 2)
+        if levels or contract.exercise != "european" or type(contract) is not Vanilla:
+            # A boundary keeps feeding all frequencies, and each lives for 1 / |psi|.
+            gaps = [abs(math.log(spot) - x) for spot in self._request.spots for x in levels]
+            nearest = max(min([self._width, *gaps]), 0.01 * self._width)
+            reach = np.minimum(1, 1 / (k * nearest)) * np.minimum(1, k * distribution.spread)
+            weights += self._value_scale() * reach / (1 + np.abs(distribution.psi))
+        count = max(len(period.legs) for period in self._periods)
+        exposure = contract.maturity * distribution.activity(leg) * math.log(k[1] / k[0]) / math.pi
+        allowed = _QUADRATURE_SHARE * self._tolerance / count
+        return Accuracy(distribution.points, weights * exposure / allowed)
+
+    def is_stiff(self, leg: Leg) -> bool:
+        """Whether the leg still gains activity at scales far below the distribution's."""
+        coarse, fine = -leg.compensated(1j * np.array([1e2, 1e4]) / self._distribution.spread).real
+        return bool(fine > 1.2 * coarse)
+
+    def _leg_drifts(self, period: Period) -> Mapping[str, float]:
+        """Each leg's drift between its jumps, at the finest scale that the value has."""
+        finest = self._distribution.frequency(20)
+        legs = period.legs.items()
+        return {name: float(leg.compensated(1j * finest).imag) / finest for name, leg in legs}
+
+    def _should_move(self, travel: float) -> bool:
+        contract = self._request.contract
+        if self._continuous:
+            return False
+        swept = abs(travel) > 4 * self._width
+        if contract.exercise == "american":
+            # A kink that drifts into the exercise region leaves a still boundary layer behind.
+            outwards = type(contract) is Vanilla and (travel > 0) == (contract.option == "call")
+            return swept and outwards
+        return swept or (contract.barrier is None and not self._request.model.diffusion.leverage)
+
+    def _reachable_barriers(self, low: float, high: float) -> tuple[float | None, float | None]:
+        barrier = self._request.contract.barrier
+        if barrier is None:
+            return None, None
+        growths = [self.frame.growth(period.start) for period in self._periods] + [1.0]
+        lower, upper = barrier.lower, barrier.upper
+        return (
+            lower if lower and lower * max(growths) > low else None,
+            upper if upper and upper * min(growths) < high else None,
+        )
+
+    def _value_scale(self) -> float:
+        """About how much the value changes across the bulk of the distribution."""
+        contract, spread = self._request.contract, min(self._distribution.spread, 0.5)
+        spots = np.outer(self._request.spots, np.exp(np.array([-3, -1, 0, 1, 3]) * spread))
+        sizes = [abs(found.right - found.left) for found in self.breaks]
+        rebate = contract.barrier.rebate if contract.barrier else 0.0
+        return max([np.abs(contract.value(spots)).max(), *sizes]) + rebate

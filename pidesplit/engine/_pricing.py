@@ -1,0 +1,185 @@
+"""From a request to a result."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import time
+import warnings
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from pidesplit._errors import AccuracyWarning, InputError
+from pidesplit._result import Quote, Result
+from pidesplit._solver import Grid
+from pidesplit.contracts import Cash, Digital, Vanilla
+from pidesplit.engine._axes import MOST_NODES, nodes_of
+from pidesplit.engine._bumps import Bump
+from pidesplit.engine._ladder import Ladder, Outcome, combine
+from pidesplit.engine._layout import Layout
+from pidesplit.engine._loop import solve
+from pidesplit.engine._periods import periods_of
+from pidesplit.engine._problem import Problem
+from pidesplit.engine._readout import PRICE
+from pidesplit.engine._request import Request
+from pidesplit.engine._selection import Selector
+from pidesplit.numerics import Array
+from pidesplit.numerics._workers import Workers
+
+_UNIT_CELLS = 16, 4, 4
+_MOST_SPOT_CELLS = 200_000
+_MOST_STEPS = 10_000_000
+
+
+def price_request(request: Request, sensitivities: Sequence[str]) -> Result:
+    started = time.perf_counter()
+    bumps = {name: Bump(request, name) for name in map(str, sensitivities)}
+    grid, default = request.solver.grid, _default_tolerance(request)
+    tolerance = None if grid else request.solver.tolerance or default
+    with contextlib.closing(Workers(request.solver.threads)) as workers:
+        if grid is not None:
+            _check_grid(grid, len(request.model.diffusion.factors()))
+            # The domain must not depend on the cell counts, or the order would not show.
+            problem = _problem(request, default / 100, workers, min((grid.spot / 400) ** 2, 1e3))
+            axes = problem.axes(grid.spot, grid.variance or 0, grid.time, exact=True)
+            level = solve(problem, axes, 1)
+            outcome = Outcome(
+                quotes=level.quotes, errors=None, finest=level, axes=axes, multiples=(1,)
+            )
+        else:
+            assert tolerance is not None
+            # Digits beyond these are lost to rounding, and sizing for them would only cost time.
+            problem = _problem(request, min(max(tolerance, 1e-5 * default), 100 * default), workers)
+            outcome = Ladder(problem, tolerance).climb(problem.axes(*_UNIT_CELLS, exact=False))
+        bumped = {name: _derivative(problem, outcome, bump) for name, bump in bumps.items()}
+    result = _result(problem, outcome, tolerance, bumped, started)
+    for message in result.warnings:
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    return result
+
+
+def _default_tolerance(request: Request) -> float:
+    contract = request.contract
+    if isinstance(contract, Digital | Cash):
+        return 1e-4 * (contract.payout or (contract.barrier and contract.barrier.rebate) or 1.0)
+    return 1e-5 * request.market.spot
+
+
+def _check_grid(grid: Grid, factors: int) -> None:
+    if factors and (grid.variance or 0) < 4:
+        raise InputError("solver.grid.variance", grid.variance, "this diffusion needs at least 4")
+    for name, most in ("spot", _MOST_SPOT_CELLS), ("time", _MOST_STEPS):
+        if getattr(grid, name) > most:
+            raise InputError(
+                f"solver.grid.{name}", getattr(grid, name), f"must be at most {most:,}"
+            )
+    if nodes_of(grid, factors) > MOST_NODES:
+        rule = f"has {nodes_of(grid, factors):,} nodes, and the memory limit is {MOST_NODES:,}"
+        raise InputError("solver.grid", attrs.asdict(grid), rule)
+
+
+def _problem(
+    request: Request, tolerance: float, workers: Workers, strictness: float = 1.0
+) -> Problem:
+    periods = periods_of(request)
+    selector = Selector(request)
+    for period in periods:  # A step that cannot serve is refused before any work is done.
+        selector.at(period, (period.start + period.end) / 2)
+    return Problem(
+        request=request,
+        periods=periods,
+        layout=Layout(request, periods, tolerance),
+        selector=selector,
+        workers=workers,
+        strictness=strictness,
+    )
+
+
+def _derivative(problem: Problem, outcome: Outcome, bump: Bump) -> float:
+    """A second-order difference on the price's own grids, so that their errors cancel."""
+
+    def price_of(request: Request | None) -> float:
+        assert request is not None
+        moved = attrs.evolve(
+            problem,
+            request=request,
+            periods=periods_of(request),
+            selector=Selector(request),
+            strictness=100 * problem.strictness,
+        )
+        quotes = [solve(moved, outcome.axes, multiple).quotes for multiple in outcome.multiples]
+        return combine(outcome.multiples, quotes, outcome.finest.first_order)[PRICE, 0]
+
+    down, up = bump.shifted(-1), bump.shifted(1)
+    if down and up:
+        change = price_of(up) - price_of(down)
+    else:
+        side = 1 if up else -1
+        here, near, far = (price_of(bump.shifted(side * steps)) for steps in range(3))
+        change = side * (4 * near - 3 * here - far)
+    return float(bump.scale * change / (2 * bump.step))
+
+
+def _bounded(problem: Problem, prices: Array, floors: Array) -> Array:
+    """Prices held within their no-arbitrage bounds, which can only bring them nearer the truth."""
+    contract = problem.request.contract
+    if type(contract) in (Vanilla, Digital, Cash):
+        floors = np.maximum(floors, 0.0)
+    ceiling = math.inf
+    if type(contract) is Digital or type(contract) is Cash:
+        rebate = contract.barrier.rebate if contract.barrier else 0.0
+        discounts = np.exp(-np.cumsum([0, *(each.rate * each.length for each in problem.periods)]))
+        early = rebate or contract.exercise != "european"
+        ceiling = max(contract.payout, rebate) * (discounts.max() if early else discounts[-1])
+    return np.clip(prices, floors, ceiling)
+
+
+def _result(
+    problem: Problem,
+    outcome: Outcome,
+    tolerance: float | None,
+    bumped: dict[str, float],
+    started: float,
+) -> Result:
+    request, finest = problem.request, outcome.finest
+    table = outcome.quotes + 0.0  # Adding 0 also turns -0 into 0.
+    table[PRICE] = _bounded(problem, table[PRICE], finest.floors)
+    errors = [None] * len(request.spots) if outcome.errors is None else outcome.errors.tolist()
+    today, *ladder = (
+        Quote(spot=spot, price=price, delta=delta, gamma=gamma, theta=theta, error_estimate=error)
+        for spot, (price, delta, gamma, theta, *_), error in zip(
+            request.spots, table.T.tolist(), errors, strict=True
+        )
+    )
+    messages = finest.schedule.warnings()
+    converged = None
+    if outcome.errors is not None and tolerance is not None:
+        converged = bool(outcome.errors.max() <= tolerance)
+        if not converged:
+            messages += (
+                f"the tolerance {tolerance:.2g} was not met within the limit of work "
+                f"(solver.max_work = {request.solver.max_work:.2g}); "
+                f"the error estimate is {outcome.errors.max():.2g}",
+            )
+    names = (factor.field for factor in request.model.diffusion.factors())
+    return Result(
+        price=today.price,
+        delta=today.delta,
+        gamma=today.gamma,
+        theta=today.theta,
+        error_estimate=today.error_estimate,
+        converged=converged,
+        tolerance=tolerance,
+        grid=finest.grid,
+        adi=finest.adi,
+        splitting=finest.splitting,
+        schedule=finest.schedule.entries(),
+        sensitivities=dict(zip(names, table[4:, 0].tolist(), strict=True)) | bumped,
+        ladder=tuple(ladder),
+        exercise_boundary=finest.boundary.regions(),
+        solution=finest.solution(),
+        warnings=messages,
+        seconds=time.perf_counter() - started,
+    )

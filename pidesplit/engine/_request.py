@@ -1,0 +1,27 @@
+"""Everything that the caller asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import attrs
+
+from pidesplit._solver import Solver
+from pidesplit.contracts import Contract
+from pidesplit.hooks import Offer
+from pidesplit.model import Leg, Market, Model
+from pidesplit.registry import Registry
+
+
+@attrs.frozen(kw_only=True)
+class Request:
+    """`spots` starts with today's spot."""
+
+    model: Model
+    contract: Contract
+    market: Market
+    solver: Solver
+    spots: tuple[float, ...]
+    policy: Callable[[Leg, Mapping[str, Offer], float], str | None] | None
+    registry: Registry
+    progress: Callable[[str, float], None] | None

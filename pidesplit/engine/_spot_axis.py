@@ -1,0 +1,107 @@
+"""A smooth map from equal steps to log spots, dense where the solution bends."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from pidesplit.numerics import Array
+from pidesplit.numerics._jit import inner, kernel
+
+
+class Focus(NamedTuple):
+    """Cells are about even within `width` of the log spot `centre`, and widen in proportion
+    beyond. A `sharp` focus shrinks them quadratically instead, for a singular solution."""
+
+    centre: float
+    width: float
+    weight: float = 1.0
+    sharp: bool = False
+
+
+class SpotAxis:
+    """Grids from spot `low` to `high`, of any multiple of `unit` cells, all from one map.
+
+    The `barriers` are nodes of every grid. So are the `strikes`, unless one lies too near a node
+    that is already taken.
+    """
+
+    def __init__(
+        self,
+        low: float,
+        high: float,
+        foci: Sequence[Focus],
+        barriers: Sequence[float],
+        strikes: Sequence[float],
+        unit: int,
+    ) -> None:
+        self.unit = unit
+        self._foci = np.array(foci, dtype=float)
+        first, last = self._position(low), self._position(high)
+        self._nodes = {0: low, unit: high}
+        inside = [level for level in barriers if low < level < high]
+        for spot in (*inside, *(strike for strike in strikes if strike not in inside)):
+            place = unit * (self._position(spot) - first) / (last - first)
+            before = max(index for index, other in self._nodes.items() if other < spot)
+            after = min(index for index, other in self._nodes.items() if other > spot)
+            if spot in inside:
+                # Two barriers keep at least two cells between them.
+                least = before + (2 if before else 1)
+                most = after - (1 if spot == inside[-1] else 3)
+                self._nodes[min(max(round(place), least), most)] = spot
+            elif before + 0.7 < place < after - 0.7:
+                self._nodes[round(place)] = spot
+        indices = sorted(self._nodes)
+        self._map = PchipInterpolator(indices, [self._position(self._nodes[i]) for i in indices])
+
+    def spots(self, multiple: int) -> Array:
+        targets = self._map(np.arange(self.unit * multiple + 1) / multiple)
+        ends = math.log(self._nodes[0]), math.log(self._nodes[self.unit])
+        spots = np.exp(_invert(self._foci, targets, *ends))
+        for index, spot in self._nodes.items():
+            spots[index * multiple] = spot
+        return spots
+
+    def _position(self, spot: float) -> float:
+        return _position(self._foci, math.log(spot))[0]
+
+
+@inner
+def _position(foci: Array, x: float) -> tuple[float, float]:
+    """The map from log spot to equal steps, and its derivative."""
+    value = slope = 0.0
+    for i in range(len(foci)):
+        width, weight = foci[i, 1], foci[i, 2]
+        t = (x - foci[i, 0]) / width
+        if foci[i, 3]:
+            value += weight * math.copysign(2 * math.asinh(math.sqrt(abs(t))), t)
+            slope += weight / (width * math.sqrt(abs(t) + t * t + 1e-300))
+        else:
+            value += weight * math.asinh(t)
+            slope += weight / (width * math.sqrt(1 + t * t))
+    return value, slope
+
+
+@kernel
+def _invert(foci: Array, targets: Array, first: float, last: float) -> Array:
+    """Newton's method from each node to the next, with bisection as a guard."""
+    result = np.empty_like(targets)
+    result[0], result[-1] = first, last
+    for i in range(1, targets.size - 1):
+        low, high = result[i - 1], last
+        x = 2 * low - result[i - 2] if i > 1 else high
+        for _ in range(100):
+            if not low < x < high:
+                x = (low + high) / 2
+            value, slope = _position(foci, x)
+            miss = value - targets[i]
+            if abs(miss) < 1e-10:
+                break
+            low, high = (low, x) if miss > 0 else (x, high)
+            x -= miss / slope
+        result[i] = x
+    return result

@@ -1,0 +1,23 @@
+"""Building blocks for jump steps: the grid, quadrature, Pade forms and compiled sweeps."""
+
+from pidesplit.numerics._arrays import Array, ComplexArray
+from pidesplit.numerics._exponentials import Exponentials
+from pidesplit.numerics._grid import SpotGrid
+from pidesplit.numerics._pade import pade_terms
+from pidesplit.numerics._quadrature import decay_quadrature, fewest_terms
+from pidesplit.numerics._setup import Accuracy, StepSetup
+from pidesplit.numerics._sweeps import Convolution, SweepOperator
+
+__all__ = [
+    "Accuracy",
+    "Array",
+    "ComplexArray",
+    "Convolution",
+    "Exponentials",
+    "SpotGrid",
+    "StepSetup",
+    "SweepOperator",
+    "decay_quadrature",
+    "fewest_terms",
+    "pade_terms",
+]

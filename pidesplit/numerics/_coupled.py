@@ -1,0 +1,110 @@
+"""The spot direction and several jump legs, solved as one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pidesplit.numerics import _coupled_kernels as kernels
+from pidesplit.numerics._arrays import Array
+from pidesplit.numerics._grid import SpotGrid
+from pidesplit.numerics._sweeps import SweepOperator
+from pidesplit.numerics._workers import Workers
+
+_KEPT_FACTOR_BYTES = 4_000_000
+
+
+class CoupledLines:
+    """Solves (I - c (F_x + sum of a J)) u = f exactly on each line, in O(n m).
+
+    A product of one solve for each term barely moves a mode that is stiff in two of them. Those
+    are the modes of the singular layer at a barrier, so there the terms must be solved together.
+
+    Args:
+        stencils, weights: F_x on a line is weights[line] . stencils, of shape (terms, 3, n).
+        shape: the rows and columns of the lines.
+    """
+
+    def __init__(
+        self,
+        grid: SpotGrid,
+        stencils: Array,
+        weights: Array,
+        legs: Sequence[SweepOperator],
+        shape: tuple[int, ...],
+        workers: Workers,
+    ) -> None:
+        self._workers, self._kinks = workers, grid.kinks
+        activities = [np.broadcast_to(leg._activity, shape).reshape(-1, 1) for leg in legs]
+        self._stencils = np.array([*stencils, *(leg._three_point() for leg in legs)], order="C")
+        self._weights = np.hstack([weights, *activities])
+        nodes, lines = grid.spots.size, len(weights)
+        self._up, up_activities = _side(legs, activities, 1, nodes, lines)
+        self._down, self._down_activities = _side(legs, activities, -1, nodes, lines)
+        self._up_gains = up_activities * self._up[0]
+
+        gain, _, decay, links, pairs = self._down
+        carried = decay * gain
+        np.add.at(carried.T, pairs[:, 0], (links * gain[pairs[:, 1]]).T)
+        self._feeds = np.outer(grid.kinks[1], gain) + np.roll(grid.kinks[2], 1)[:, None] * carried
+        self._shape = lines, nodes, 4 + self._up[0].size + gain.size
+        self._factors: dict[float, Array] = {}
+
+    def solve(self, values: Array, c: float) -> None:
+        """In place."""
+        factors = self._factors[c] if c in self._factors else self._factorise(c)
+        self._workers.run(
+            kernels.solve_lines,
+            len(factors),
+            values,
+            factors,
+            self._kinks,
+            self._feeds,
+            self._up,
+            self._down,
+            self._up_gains,
+        )
+
+    def _factorise(self, c: float) -> Array:
+        if len(self._factors) * 8 * np.prod(self._shape) > _KEPT_FACTOR_BYTES:
+            factors = self._factors.pop(next(iter(self._factors)))
+        else:
+            factors = np.empty(self._shape)
+        self._workers.run(
+            kernels.factorise_lines,
+            len(factors),
+            factors,
+            c,
+            self._stencils,
+            self._weights,
+            self._kinks,
+            self._feeds,
+            self._up,
+            self._down,
+            self._up_gains,
+            self._down_activities,
+        )
+        self._factors[c] = factors
+        return factors
+
+
+def _side(
+    legs: Sequence[SweepOperator], activities: Sequence[Array], sign: int, nodes: int, lines: int
+) -> tuple[tuple[Any, ...], Array]:
+    """The states of all the legs on one side, side by side, and each state's activity."""
+    gain, pairs = np.empty(0), np.empty((0, 2), dtype=np.int64)
+    reach = decay = links = np.empty((nodes, 0))
+    activity = np.empty((lines, 0))
+    for leg, levels in zip(legs, activities, strict=True):
+        if leg._step != sign:
+            continue
+        own_reach, own_decay, own_links = (array[::sign] for array in leg._recursion)
+        rows, columns = np.triu_indices(own_links.shape[1], 1, own_links.shape[2])
+        pairs = np.vstack((pairs, gain.size + np.column_stack((rows, columns))))
+        links = np.hstack((links, own_links[:, rows, columns]))
+        reach, decay = np.hstack((reach, own_reach)), np.hstack((decay, own_decay))
+        gain = np.append(gain, leg._gain)
+        activity = np.hstack((activity, np.repeat(levels, leg._gain.size, axis=1)))
+    return tuple(map(np.ascontiguousarray, (gain, reach, decay, links, pairs))), activity

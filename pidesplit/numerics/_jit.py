@@ -1,0 +1,30 @@
+"""The one place where compile options are set."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Fast maths without the assumption that NaN and infinity never occur: the engine looks for them.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+
+
+def kernel(function: F) -> F:
+    """Compile and cache on disk. The cache watches one file, so keep callees in the caller's."""
+    return _compile(function)
+
+
+def inner(function: F) -> F:
+    """A kernel's helper. It cannot allocate, and in return its array views cost nothing."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def _compile(function: F, **options: bool) -> F:
+    try:
+        return numba.njit(function, cache=True, **_OPTIONS, **options)
+    except RuntimeError:  # No writable cache folder, as in a read-only install.
+        return numba.njit(function, **_OPTIONS, **options)

@@ -1,0 +1,21 @@
+"""Pade forms of the exponential, each as one linear solve."""
+
+from __future__ import annotations
+
+import math
+
+# form: (keep, scale, c). A conjugate pair of poles is twice the real part of one.
+_TERMS: dict[tuple[int, int], tuple[float, complex, complex]] = {
+    (1, 1): (-1.0, 2.0, 0.5),
+    (1, 2): (0.0, complex(1, -2 * math.sqrt(2)), complex(2, math.sqrt(2)) / 6),
+    (2, 2): (1.0, complex(0, -4 * math.sqrt(3)), complex(3, math.sqrt(3)) / 12),
+}
+
+
+def pade_terms(form: tuple[int, int]) -> tuple[float, complex, complex]:
+    """(keep, scale, c) with exp(A) u = keep u + Re(scale (I - c A)^-1 u), for real A and u.
+
+    The forms (1, 1), (1, 2) and (2, 2) have global order 2, 3 and 4. All are A-stable, and (1, 2)
+    is L-stable. For (1, 1) the numbers are real.
+    """
+    return _TERMS[form]

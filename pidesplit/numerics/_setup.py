@@ -1,0 +1,57 @@
+"""What the engine tells a jump step when it prepares it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from pidesplit.numerics._arrays import Array, ComplexArray
+from pidesplit.numerics._grid import SpotGrid
+from pidesplit.numerics._workers import Workers
+
+
+@attrs.frozen(eq=False)
+class Accuracy:
+    """How closely a step must match a leg's compensated exponent psi.
+
+    An error e(z) in psi at the `points` z = 1/2 + ik moves the price by about
+    sum(weights |e|), in units of the error allowed.
+    """
+
+    points: ComplexArray
+    weights: Array
+
+    def error(self, difference: ComplexArray) -> float:
+        """At most 1 if this difference from psi is allowed. The last axis is the points'."""
+        return float((np.abs(difference) @ self.weights).max())
+
+    def bandwidth(self, psi: ComplexArray) -> float:
+        """The frequency k above which all of `psi` could be dropped."""
+        beyond = np.cumsum((self.weights * np.abs(psi))[::-1])[::-1]
+        return float(self.points.imag[min(np.count_nonzero(beyond > 1), beyond.size - 1)])
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class StepSetup:
+    """One leg's place in one solve.
+
+    Attributes:
+        grid: the spot axis.
+        activity: the factor on the leg for each line. Its shape is (1, 1), (rows, 1) or
+            (1, columns), so it broadcasts against the values.
+        accuracy: what a quadrature must meet.
+        pade: the Pade form that the user asked for.
+        drift: a part of the leg's drift that the engine would rather take over. An operator that
+            agrees says so by its own `drift`; it is free not to.
+        memo: a place for work that does not depend on the grid. It lasts for one leg in one price.
+    """
+
+    grid: SpotGrid
+    activity: Array = attrs.field(factory=lambda: np.ones((1, 1)))
+    accuracy: Accuracy
+    pade: tuple[int, int] = (1, 1)
+    drift: float = 0.0
+    memo: dict[Any, Any] = attrs.field(factory=dict)
+    _workers: Workers = attrs.field(factory=Workers, repr=False)

@@ -1,0 +1,182 @@
+"""Jump operators that run on the compiled sweeps."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pidesplit.numerics import _sweep_kernels as kernels
+from pidesplit.numerics._arrays import Array
+from pidesplit.numerics._cells import cell_weights
+from pidesplit.numerics._exponentials import Exponentials
+from pidesplit.numerics._pade import pade_terms
+from pidesplit.numerics._setup import StepSetup
+
+_KEPT_FACTOR_BYTES = 4_000_000
+
+
+class _Sweeps:
+    """A density's weights on a grid, and the explicit sweep."""
+
+    def __init__(self, density: Exponentials, setup: StepSetup) -> None:
+        self._step = s = density.sign
+        self._workers = setup._workers
+        self._nodes, self._lines = setup.grid.spots.size, setup.activity.shape
+        cells = cell_weights(density, setup.grid)
+        self._own = cells.own
+        self._recursion = cells.reach, cells.decay, cells.links
+        self._kinks, self._slopes = (
+            np.ascontiguousarray(stencil[:: 2 * s, ::s].T)
+            for stencil in (setup.grid.kinks, setup.grid.slopes)
+        )
+
+    def _checked(self, values: Array) -> Array:
+        """The kernels check no index, so shapes are checked here."""
+        values = np.ascontiguousarray(values, dtype=float)
+        if (
+            values.ndim != 3
+            or len(values) != self._nodes
+            or self._lines[0] not in (1, values.shape[1])
+            or self._lines[1] not in (1, values.shape[2])
+        ):
+            raise ValueError(
+                f"values of shape {values.shape} do not fit {self._nodes} nodes "
+                f"and an activity of shape {self._lines}"
+            )
+        return values
+
+    def _add(self, values: Array, out: Array, scale: float, local: Array, gain: Array) -> None:
+        self._workers.run(
+            kernels.add_jumps,
+            values.shape[1],
+            values,
+            out,
+            self._step,
+            scale,
+            self._kinks,
+            local,
+            gain,
+            *self._recursion,
+        )
+
+
+def _across(local: Array, columns: int) -> Array:
+    return local if local.shape[-1] == columns else np.repeat(local, columns, axis=-1)
+
+
+class SweepOperator(_Sweeps):
+    """The jump operator of a sum of m exponentials, with `advance`, `apply` and `solve`.
+
+    J u = R(D)(D^2 - D) u + diffusion S^2 u_SS - drift S u_S, in lumped Galerkin form: second order
+    in space and exact on 1 and S. `advance` has the order of `setup.pade`. Each costs O(n m) a
+    line. `drift` is `setup.drift` unless it is given.
+    """
+
+    def __init__(
+        self,
+        density: Exponentials,
+        setup: StepSetup,
+        *,
+        diffusion: float = 0.0,
+        drift: float | None = None,
+    ) -> None:
+        super().__init__(density, setup)
+        self.drift = setup.drift if drift is None else drift
+        self._activity = np.ascontiguousarray(setup.activity, dtype=float)
+        self._pade = pade_terms(setup.pade)
+        self._gain = np.concatenate((np.zeros(density.stages), density.weights))
+        own = self._own @ self._gain + diffusion * setup.grid.inverse_mass[:: self._step]
+        self._local = own[:, None] * self._kinks - self.drift * self._slopes
+        self._explicit: dict[int, tuple[Array, Array]] = {}
+        self._factors: dict[complex, tuple[Any, Any]] = {}
+
+    def advance(self, values: Array, dt: float) -> Array:
+        """exp(dt a J) values, by the Pade form."""
+        result = self._checked(values).copy()
+        self._advance_in_place(result, dt)
+        return result
+
+    def apply(self, values: Array) -> Array:
+        """a J values."""
+        result = np.zeros(np.shape(values))
+        self._add_applied(self._checked(values), result, 1.0)
+        return result
+
+    def solve(self, values: Array, c: float) -> Array:
+        """The u with (I - c a J) u = values."""
+        result = self._checked(values).copy()
+        self._solve_in_place(result, float(c))
+        return result
+
+    # The engine calls these three directly, on arrays of its own.
+
+    def _advance_in_place(self, values: Array, dt: float) -> None:
+        keep, scale, c = self._pade
+        self._solve_in_place(values, c * dt, keep, scale)
+
+    def _add_applied(self, values: Array, out: Array, scale: float) -> None:
+        columns = values.shape[2]
+        if columns not in self._explicit:
+            activity = self._activity[:, None, :]
+            local = _across(self._local[:, None, :, None] * activity, columns)
+            self._explicit[columns] = local, self._gain[:, None] * activity
+        self._add(values, out, scale, *self._explicit[columns])
+
+    def _solve_in_place(
+        self, values: Array, c: complex, keep: float = 0.0, scale: complex = 1.0
+    ) -> None:
+        self._workers.run(
+            kernels.solve_jumps,
+            values.shape[1],
+            values,
+            values,
+            self._step,
+            keep,
+            scale,
+            *(self._factors.get(c) or self._factorise(c)),
+            *self._recursion,
+        )
+
+    def _three_point(self) -> Array:
+        """The three-point part of J, as a stencil on the grid."""
+        behind, ahead = self._local[:: self._step].T
+        return np.array([behind, -behind - ahead, ahead][:: self._step])
+
+    def _factorise(self, c: complex) -> tuple[Any, Any]:
+        steps = c * self._activity
+        rows, columns = steps.shape
+        pivots = np.empty((self._nodes, rows, 4, columns), steps.dtype)
+        gains = np.empty((self._nodes, rows, self._gain.size, columns), steps.dtype)
+        kernels.factorise(
+            steps, self._kinks, self._local, self._gain, *self._recursion, pivots, gains
+        )
+        if len(self._factors) >= min(max(_KEPT_FACTOR_BYTES // gains.nbytes, 2), 8):
+            del self._factors[next(iter(self._factors))]
+        self._factors[c] = pivots, gains
+        return pivots, gains
+
+
+class Convolution(_Sweeps):
+    """One random move: u(x) becomes E u(x + Y), at a cost of O(n m) a line. Second order.
+
+    On each line Y has the density sum_k weights[row, column, k] exp(-rates[k] |y|) on one side,
+    and is 0 with the probability that is left. `weights` has the shape of `setup.activity` and
+    then m.
+    """
+
+    def __init__(self, side: str, rates: Array, weights: Array, setup: StepSetup) -> None:
+        super().__init__(Exponentials(side, rates, np.ones_like(rates)), setup)
+        self._gain = np.ascontiguousarray(weights.transpose(0, 2, 1))
+        own = np.einsum("ik,rck->irc", self._own, weights)[:, :, None, :]
+        # The sweep is compensated; this drift undoes that.
+        growth = (weights @ (self._step / (rates * (rates - self._step))))[:, None, :]
+        self._local = np.ascontiguousarray(
+            own * self._kinks[:, None, :, None] + growth * self._slopes[:, None, :, None]
+        )
+
+    def __call__(self, values: Array) -> Array:
+        values = self._checked(values)
+        result = values.copy()
+        self._add(values, result, 1.0, _across(self._local, values.shape[2]), self._gain)
+        return result

@@ -1,0 +1,86 @@
+"""A leg split into a local part on the real grid and a smooth rest in Fourier space."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from pidesplit import Leg
+from pidesplit.numerics import Array, Exponentials, SpotGrid
+
+# Every strip contains [0, 1]. On this line heavy tails are damped and psi has no zero.
+DAMPING = 0.5
+_TAIL_DIGITS = 11
+
+
+class SplitKernel:
+    """psi = local + rest, on a periodic lattice of `size` points `spacing` apart.
+
+    The local part, one exponential (`local`) and a `diffusion`, matches psi at the highest
+    frequency that the lattice resolves. It carries the drift and the total intensity to cells of
+    any width. The rest acts on the grid's kinks q as
+
+        (J u)_i = second difference at x_i of sum_j q_j K(x_j - x),
+
+    the lumped Galerkin form, where K has the transform rest(z) / (z^3 (z - 1)). `spectrum` holds
+    that transform on Re z = 1/2. The period exceeds the grid's length by the kernel's reach, so
+    the images of K are linear in x there, and the second difference removes them.
+    """
+
+    def __init__(self, leg: Leg, grid: SpotGrid, points_per_node: int) -> None:
+        length = grid.log_spots[-1] - grid.log_spots[0]
+        period = length + _reach(leg)
+        wanted = min(2 * period / grid.widths.min(), points_per_node * grid.spots.size)
+        self.size: int = fft.next_fast_len(max(math.ceil(wanted), 256), real=True)
+        self.spacing = period / self.size
+        frequencies = 2 * np.pi * fft.rfftfreq(self.size, self.spacing)
+        z = DAMPING + 1j * frequencies
+        slowest = 1 + _TAIL_DIGITS * math.log(10) / (period - length)
+        self.local, self.diffusion = _local_part(leg, frequencies[-1] / 2, slowest)
+        rest = leg.compensated(z) - self.local.compensated(z) - self.diffusion * z * (z - 1)
+        window = np.exp(-20 * (frequencies / frequencies[-1]) ** 12)
+        self.spectrum = window * rest / (z**3 * (z - 1))
+        # Dividing by this turns lattice values into cubic B-spline coefficients.
+        self.spline = (2 + np.cos(frequencies * self.spacing)) / 3
+
+
+def second_difference(grid: SpotGrid, values: Array) -> Array:
+    """The hat-function average of the second derivative along the first axis."""
+    slopes = np.diff(values, axis=0) / grid.widths[:, None]
+    result = np.empty_like(values)
+    result[1:-1] = np.diff(slopes, axis=0) * grid.inverse_mass[1:-1, None]
+    result[0] = 0.0 if grid.absorbing[0] else result[1]
+    result[-1] = 0.0 if grid.absorbing[1] else result[-2]
+    return result
+
+
+def _reach(leg: Leg) -> float:
+    """The distance at which the damped kernel is negligible, by Chernoff's bound on each side."""
+    size = abs(leg.compensated(DAMPING))
+    if not size:
+        return 1.0
+    reaches = []
+    for edge in leg.strip():
+        farthest = np.clip(edge - DAMPING, -400, 400)
+        shifts = 0.97 * farthest * np.geomspace(0.004, 1, 16)
+        z = DAMPING + shifts
+        with np.errstate(all="ignore"):
+            growth = np.abs(leg.compensated(z) / (z * (z - 1))) / (4 * size)
+            distances = (np.log1p(growth) + _TAIL_DIGITS * math.log(10)) / np.abs(shifts)
+        reaches.append(np.nanmin(distances))
+    return float(max(reaches))
+
+
+def _local_part(leg: Leg, frequency: float, slowest: float) -> tuple[Exponentials, float]:
+    z = np.array([DAMPING + 1j * frequency])
+    psi = leg.compensated(z)[0]
+    drift, intensity = psi.imag / frequency, max(-psi.real, 0.0)
+    # Compensated up jumps drift down.
+    side, s = ("up", 1) if drift < 0 else ("down", -1)
+    rate = max(min(intensity / max(abs(drift), 1e-300), frequency / 4), slowest)
+    unit = Exponentials(side, rate, rate * (rate - s)).compensated(z)[0]
+    scale = max(psi.imag / unit.imag, 0.0)
+    diffusion = max((scale * unit - psi).real, 0.0) / (frequency**2 + DAMPING**2)
+    return Exponentials(side, rate, scale * rate * (rate - s)), diffusion
