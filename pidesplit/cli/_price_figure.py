@@ -61,7 +61,7 @@ def _window(job: Job, result: Result) -> tuple[float, float]:
 def _leave_out_singularity(
     panel: Any, spots: Any, values: Any, levels: list[float], today: float
 ) -> None:
-    """With jumps a Greek can be infinite at a barrier, which would flatten the rest of the curve."""
+    """With jumps a Greek can be infinite at a barrier, and would flatten the rest."""
     away = np.abs(spots[:, None] - levels).min(axis=1) > 0.02 * np.ptp(spots)
     kept = np.append(values[away], today)
     if np.ptp(values) > 2 * np.ptp(kept) > 0:
@@ -73,7 +73,8 @@ def _draw_exercise(panel: Any, job: Job, result: Result, low: float, high: float
     regions = result.exercise_boundary
     edges = [(r.time, edge) for r in regions for edge in (r.lower, r.upper) if 0 < edge < math.inf]
     times, spots = np.array(edges).reshape(-1, 2).T
-    low, high = max(0.95 * spots.min(initial=low), 0), 1.05 * spots.max(initial=high)
+    if spots.size:
+        low, high = 0.9 * spots.min(), 1.1 * spots.max()
     panel.vlines(
         [region.time for region in regions],
         [max(region.lower, low) for region in regions],

@@ -124,7 +124,7 @@ def payoff_on(contract: Contract, breaks: tuple[Break, ...], spots: Array) -> Ar
 
 
 def exercised(values: Array, spots: Array, payoff: Array, breaks: tuple[Break, ...]) -> Array:
-    """max(values, payoff) on each line, corrected where the two cross and where the payoff jumps."""
+    """max(values, payoff) on each line, corrected where they cross and where the payoff jumps."""
     excess = values - payoff[:, None, None]
     result = np.maximum(values, payoff[:, None, None])
     crosses = excess[:-1] * excess[1:] < 0

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -75,7 +74,10 @@ class Discretisation:
             contract.barrier and contract.barrier.continuous
         )
         splitting = self._splitting(jumps, bounded)
-        stepper = Stepper(diffusion, jumps, self.factors, splitting, solver.adi, self._coupled)
+        adi = solver.adi
+        if adi == "auto" and bounded and frame.leg_drifts[index]:
+            adi = "hundsdorfer_verwer"  # It damps the ripples that follow a sharp front.
+        stepper = Stepper(diffusion, jumps, self.factors, splitting, adi, self._coupled)
         if self.splitting != "strang":
             self.splitting, self.adi = splitting, stepper.adi
         split = bool(jumps) and (splitting == "lie" or (splitting == "strang" and bounded))
@@ -100,27 +102,27 @@ class Discretisation:
         return level.copy() if leg.activity == "linear" else np.sqrt(level)
 
     def _viscosity(self, grid: SpotGrid, index: int, carry: float, volatility: Array) -> Array:
-        """Extra diffusion that stops central differences from oscillating.
+        """The extra diffusion that makes the drift's stencil upwind, where that is needed.
 
-        With nothing to smooth the drift, it is first-order upwinding everywhere. Otherwise it acts
+        With nothing to smooth the drift it is needed everywhere, at first order. Otherwise it acts
         only beside a barrier that the drift leads away from, where the value can jump: it cuts
         that node loose from the barrier, at no cost in order.
         """
         viscosity = np.zeros(grid.spots.size)
-        if self.factors:
-            return viscosity
-        drifts, legs = self.frame.leg_drifts[index], self.problem.periods[index].legs
+
+        def upwinding(drift: float, side: int, nodes: slice | int) -> Array:
+            curvature = grid.kinks[side, nodes] * grid.inverse_mass[nodes]
+            return -drift * grid.slopes[side, nodes] / curvature
+
         if self.problem.layout.upwind:
-            drift = carry + sum(drifts.values())
-            side = 0 if drift > 0 else 2
-            curvature = grid.kinks[side, 1:-1] * grid.inverse_mass[1:-1]
-            viscosity[1:-1] = -drift * grid.slopes[side, 1:-1] / curvature
-            return viscosity
-        for node, side, absorbs in zip((1, -2), (0, 2), grid.absorbing, strict=True):
-            if absorbs:
-                frequency = math.pi / 2 * grid.inverse_mass[node]
-                psi = sum((complex(leg.compensated(1j * frequency)) for leg in legs.values()), 0j)
-                curvature = grid.kinks[side, node] * grid.inverse_mass[node]
-                needed = -(carry + psi.imag / frequency) * grid.slopes[side, node] / curvature
-                viscosity[node] = max(needed - volatility[node] ** 2 / 2, 0.0)
+            drift = carry + sum(self.frame.leg_drifts[index].values())
+            viscosity[1:-1] = upwinding(drift, 0 if drift > 0 else 2, slice(1, -1))
+        elif not self.factors:
+            legs = self.problem.periods[index].legs.values()
+            for node, side, absorbs in zip((1, -2), (0, 2), grid.absorbing, strict=True):
+                if absorbs:
+                    k = np.pi / 2 * grid.inverse_mass[node]
+                    drift = carry + sum(float(leg.compensated(1j * k).imag) for leg in legs) / k
+                    needed = upwinding(drift, side, node) - volatility[node] ** 2 / 2
+                    viscosity[node] = max(float(needed), 0.0)
         return viscosity

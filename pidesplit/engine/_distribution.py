@@ -40,7 +40,7 @@ class Distribution:
         if not variance < 1e6:
             raise InputError("model", variance, "the variance of the log return must be below 1e6")
         self.spread = math.sqrt(max(variance, _LEAST_SPREAD**2))
-        self.points: ComplexArray = 0.5 + 1j * _FREQUENCIES / max(self.spread, 1e-3)
+        self.points = (0.5 + 1j * _FREQUENCIES / max(self.spread, 1e-3)).astype(complex)
         exponents = self._exponents(self.points)
         self.psi = self._at_mean(exponents)
         self.decay = -(exponents[None] - centre[None]).real
@@ -64,10 +64,10 @@ class Distribution:
         exp(moment - power L), for each pair of the (powers, moments) returned."""
         strips = [leg.strip()[side > 0] for period in self._periods for leg in period.legs.values()]
         first = max(side, 0)
-        room = min(12 / min(self.spread, 1) * 30, *(abs(edge) - first for edge in strips), math.inf)
+        room = min([360 / min(self.spread, 1), *(abs(edge) - first for edge in strips)])
         powers = first + room * np.concatenate((0.85 * _MOMENTS, _NEAR_EDGE))
         with np.errstate(all="ignore"):
-            exponents = self._exponents(side * powers + 0j, bound=True)
+            exponents = self._exponents((side * powers).astype(complex), bound=True)
             moments = exponents[None].real
             volatility = max(period.volatility for period in self._periods) * self._leverage
             for factor in self._factors:

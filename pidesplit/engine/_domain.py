@@ -107,7 +107,7 @@ def _reach(
         powers, moments = distribution.tails(side)
         chance = np.exp((moments[:, None] - np.outer(powers, _DISTANCES)).min(axis=0))
         # A wild payoff is not called at spots that no path reaches.
-        reached = _DISTANCES[: max(np.count_nonzero(chance > 1e-40), 1) + 1]
+        reached = _DISTANCES[: max(int((chance > 1e-40).sum()), 1) + 1]
         ends = spot * np.exp(side * reached + carry)
         errors = discount * chance[: reached.size] * _bend_at(request.contract, ends, side)
         too_near = np.flatnonzero(errors > allowed)

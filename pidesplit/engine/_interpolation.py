@@ -30,7 +30,7 @@ def lagrange_weights(nodes: Array, x: float) -> Array:
 
 @kernel
 def centred_start(nodes: Array, x: float, points: int) -> int:
-    return max(min(np.searchsorted(nodes, x) - points // 2, nodes.size - points), 0)
+    return max(min(int(np.searchsorted(nodes, x)) - points // 2, nodes.size - points), 0)
 
 
 @kernel

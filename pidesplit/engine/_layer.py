@@ -37,7 +37,7 @@ class Layer:
         self.free = slice(first + bool(lower), last + 1 - bool(upper))
         self.grid = SpotGrid(spots[self.live], (bool(lower), bool(upper)))
         self._held = [end for end, level in zip((0, -1), barriers, strict=True) if level]
-        self._views = tuple(array[self.live] for array in (self.values, *self._work))
+        self._views = self.values[self.live], self._work[0][self.live], self._work[1][self.live]
         self._choices: tuple[Choice, ...] | None = None
         self._period = -1
         self._jumps: list[JumpTerm] = []

@@ -34,6 +34,7 @@ class Layout:
         smooth: whether the error should be a regular series in the cell size.
         singular: whether the value is less than smooth at a continuous barrier.
         upwind: whether convection has nothing to smooth it, and so is taken to first order.
+        rippled: whether a boundary leaves a ripple, one cell long, that no diffusion removes.
         error: a bound on what the ends of the axes and the quadratures cost.
     """
 
@@ -78,6 +79,8 @@ class Layout:
         plain = contract.barrier is None and contract.exercise == "european"
         even = diffusion.leverage is None and not request.market.cash_dividends
         self.smooth = plain and even and not rough and len(self.breaks) <= 1
+        undiffused = rough or not any(period.volatility for period in periods)
+        self.rippled = undiffused and not plain and bool(legs)
         self.error = domain.error + bool(legs) * _QUADRATURE_SHARE * tolerance
 
     def axes(self, spot: int, variance: int, time: int, exact: bool, coupled: bool) -> Axes:

@@ -9,8 +9,12 @@ from pidesplit.engine._problem import Problem
 from pidesplit.engine._readout import Level
 from pidesplit.engine._selection import Schedule
 
-# A damped step is this many implicit Euler steps; four keep a digital's gamma smooth.
-_DAMPED_PARTS = 4
+# The parts of a step, as (share, whether by implicit Euler).
+_PLAIN = ((1.0, False),)
+# After a break in smoothness. Four parts keep a digital's gamma smooth.
+_OPENING = ((1 / 4, True),) * 4
+# Before today, where an exercise boundary has just stirred up gamma.
+_CLOSING = (1 / 2, False), (1 / 4, False), *((1 / 16, True),) * 4
 
 
 def solve(problem: Problem, axes: Axes, multiple: int) -> Level:
@@ -25,15 +29,17 @@ def solve(problem: Problem, axes: Axes, multiple: int) -> Level:
 
     claim.arrive(request.contract.maturity)
     for span in axes.spans:
-        period = problem.periods[problem.layout.frame.index((span.start + span.end) / 2)]
-        time, damped = span.end, span.damped
+        period = problem.periods[mesh.frame.index((span.start + span.end) / 2)]
+        time, fresh = span.end, span.damped
         for dt in span.step_sizes(multiple * axes.scales[2]):
             choices = problem.selector.at(period, time - dt / 2)
             schedule.record(time, choices)
-            parts = _DAMPED_PARTS if damped else 1
-            for part in range(parts):
-                claim.step(time - part * dt / parts, dt / parts, choices, damped)
-            time, damped, done = time - dt, False, done + 1
+            done += 1
+            closing = claim.american and done == grid.time
+            for share, damped in _OPENING if fresh else _CLOSING if closing else _PLAIN:
+                claim.step(time, share * dt, choices, damped)
+                time -= share * dt
+            fresh = False
             if request.progress is not None:
                 request.progress(label, done / grid.time)
         claim.arrive(span.start)

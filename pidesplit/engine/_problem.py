@@ -55,7 +55,7 @@ class Problem:
         return JumpTerm(choice, setup, time)
 
     def _can_couple(self) -> bool:
-        """Whether the value is singular at a barrier, and the legs that make it so run on sweeps."""
+        """Whether the value is singular at a barrier, and the legs to blame run on sweeps."""
         if not self.layout.singular or self.request.solver.splitting not in ("auto", "corrected"):
             return False
         trial = SpotGrid(self.request.spots[0] * np.exp(np.linspace(-1, 1, 33)))

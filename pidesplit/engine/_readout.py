@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pidesplit._errors import SolverError
 from pidesplit._result import Solution
@@ -89,6 +90,9 @@ class Level:
         nodes, (values, change, *others) = self._spots[live], lines[:, live]
         inside = np.clip(spots, nodes[0], nodes[-1])
         quotes = read_line(nodes, values, change, inside)
+        if self._mesh.problem.layout.rippled:
+            calm = read_line(nodes, _unrippled(nodes, values), _unrippled(nodes, change), inside)
+            quotes[DELTA:] = calm[DELTA:]
         frame, today = self._mesh.frame, self._mesh.problem.periods[0]
         carried = frame.velocities[0] * spots * quotes[DELTA] - frame.rates[0] * quotes[PRICE]
         constant, slope = self._linear
@@ -129,7 +133,7 @@ class Level:
         excess = np.where(floors > 0, quotes[PRICE] - floors, 0.0).reshape(nodes.shape)
         return self.exercised * (excess * np.array([[1 / 16], [1], [1], [1 / 16]])).max(axis=0)
 
-    def _knocked(self, spots: Array) -> Array:
+    def _knocked(self, spots: Array) -> NDArray[np.bool_]:
         """Whether each spot is at or beyond a barrier that is monitored today."""
         contract = self._request.contract
         barrier, maturity = contract.barrier, contract.maturity
@@ -138,6 +142,16 @@ class Level:
             if times[0] <= SAME_TIME * maturity:
                 return (spots <= (barrier.lower or 0)) | (spots >= (barrier.upper or math.inf))
         return np.zeros(spots.size, dtype=bool)
+
+
+def _unrippled(nodes: Array, values: Array) -> Array:
+    """Averages with the neighbours, which remove a sawtooth and keep a line. They bias a Greek by
+    a smooth O(h^2), which extrapolation takes out."""
+    values = values.copy()
+    share = (nodes[1:-1] - nodes[:-2]) / (nodes[2:] - nodes[:-2])
+    for _ in range(3):
+        values[1:-1] = (values[1:-1] + (1 - share) * values[:-2] + share * values[2:]) / 2
+    return values
 
 
 def _payoff_quotes(contract: Contract, spots: Array) -> tuple[Array, Array, Array]:

@@ -64,7 +64,7 @@ def _log1p(t: NDArray[np.complex128]) -> NDArray[np.complex128]:
 
 def _power_less_one(log: NDArray[np.complex128], power: float) -> NDArray[np.complex128]:
     """(exp(power log) - 1) / power, which tends to log."""
-    return log if abs(power) < 1e-100 else np.expm1(power * log) / power
+    return log if abs(power) < 1e-100 else np.asarray(np.expm1(power * log) / power, complex)
 
 
 def _two_sides(
@@ -151,4 +151,5 @@ class Merton(Leg):
         return -math.inf, math.inf
 
     def exponent(self, z: NDArray[np.complex128]) -> NDArray[np.complex128]:
-        return self.intensity * np.expm1(z * (self.mean + self.stdev**2 / 2 * z))
+        jump = np.expm1(z * (self.mean + self.stdev**2 / 2 * z))
+        return np.asarray(self.intensity * jump, complex)

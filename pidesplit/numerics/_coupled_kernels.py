@@ -119,7 +119,7 @@ def factorise_lines(
     """
     ups, downs = up_gains.shape[1], down_activities.shape[1]
     work = np.empty((2 * ups + 3, max(ups, downs + 1)))
-    near = np.empty(stencils.shape[1:])
+    near = np.empty((3, stencils.shape[2]))
     for line in range(start, stop):
         work[:] = near[:] = 0.0
         for term in range(len(stencils)):

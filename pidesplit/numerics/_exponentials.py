@@ -7,8 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pidesplit._errors import InputError
-from pidesplit._fields import choice
+from pidesplit._fields import one_of
 from pidesplit.numerics._arrays import Array, ComplexArray
+
+
+def _side(value: str) -> str:
+    return one_of("side", value, ("up", "down"))
 
 
 def _vector(value: ArrayLike) -> Array:
@@ -23,7 +27,7 @@ class Exponentials:
     which makes Erlang jumps.
     """
 
-    side: str = choice("up", "down")
+    side: str = attrs.field(converter=_side)
     rates: Array = attrs.field(converter=_vector)
     weights: Array = attrs.field(converter=_vector)
     stages: int = 0

@@ -30,7 +30,7 @@ class Accuracy:
     def bandwidth(self, psi: ComplexArray) -> float:
         """The frequency k above which all of `psi` could be dropped."""
         beyond = np.cumsum((self.weights * np.abs(psi))[::-1])[::-1]
-        return float(self.points.imag[min(np.count_nonzero(beyond > 1), beyond.size - 1)])
+        return float(self.points.imag[min(int((beyond > 1).sum()), beyond.size - 1)])
 
 
 @attrs.frozen(kw_only=True, eq=False)
