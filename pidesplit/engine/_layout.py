@@ -128,10 +128,16 @@ class Layout:
         return bool(fine > 1.2 * coarse)
 
     def _leg_drifts(self, period: Period) -> Mapping[str, float]:
-        """Each leg's drift between its jumps, at the finest scale that the value has."""
-        finest = self._distribution.frequency(20)
-        legs = period.legs.items()
-        return {name: float(leg.compensated(1j * finest).imag) / finest for name, leg in legs}
+        """Each leg's drift between its jumps: the limit at high frequency, or if that is far off
+        or infinite, the drift at the finest scale that the value has."""
+        distribution = self._distribution
+        k = distribution.frequency(20) * np.array([1, 1e8])
+        drifts = {}
+        for name, leg in period.legs.items():
+            finest, limit = (leg.compensated(1j * k).imag / k).tolist()
+            near = abs(limit - finest) * distribution.maturity < 0.3 * distribution.spread
+            drifts[name] = limit if near else finest
+        return drifts
 
     def _should_move(self, travel: float) -> bool:
         contract = self._request.contract
@@ -158,6 +164,8 @@ class Layout:
     def _value_scale(self) -> float:
         """About how much the value changes across the bulk of the distribution."""
         contract, spread = self._request.contract, min(self._distribution.spread, 0.5)
+        if type(contract) is Vanilla and contract.barrier is None:
+            return 3 * spread * contract.strike  # The same for a call and a put, as parity needs.
         spots = np.outer(self._request.spots, np.exp(np.array([-3, -1, 0, 1, 3]) * spread))
         sizes = [abs(found.right - found.left) for found in self.breaks]
         rebate = contract.barrier.rebate if contract.barrier else 0.0

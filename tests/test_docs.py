@@ -1,0 +1,63 @@
+"""Every example in the docs runs."""
+
+import re
+import runpy
+import shlex
+
+import pytest
+
+import pidesplit as ps
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = ROOT / "docs" / "examples"
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def pages_with(language):
+    return pytest.mark.parametrize(
+        "page", [page for page in PAGES if blocks(page, language)], ids=lambda page: page.name
+    )
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    """A folder that looks like the checkout, where examples may write."""
+    (tmp_path / "docs").symlink_to(ROOT / "docs")
+    monkeypatch.chdir(tmp_path)
+
+
+@pages_with("python")
+def test_python_blocks(page, checkout, capsys):
+    names = {"__name__": "example"}
+    for block in blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), names)
+    assert "nan" not in capsys.readouterr().out
+
+
+@pages_with("console")
+def test_command_lines(page, checkout, run):
+    commands = re.findall(r"^\$ pidesplit (.*)", "".join(blocks(page, "console")), re.MULTILINE)
+    for line in commands:
+        status, _, error = run(*shlex.split(line))
+        assert status == 0, error
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.name)
+def test_job_files(path):
+    assert ps.Job.from_file(path).price().converged
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.name)
+def test_scripts(path, checkout, capsys):
+    runpy.run_path(str(path), run_name="__main__")
+    assert re.search(r"\d\.\d", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
