@@ -61,9 +61,8 @@ def summary(group):
 
 def main():
     results = trials()
-    print(
-        "| Jobs | Count | Converged | Error within the estimate | Worst error / tolerance | Median error / estimate |"
-    )
+    print("| Jobs | Count | Converged | Within the estimate", end=" ")
+    print("| Worst error / tolerance | Median error / estimate |")
     print("|---|--:|--:|--:|--:|--:|")
     groups = {
         name: [each for each in results if name in each[:2]] for name in (*CONTRACTS, *MODELS)

@@ -1,0 +1,94 @@
+"""The peers, driven from pidesplit's own jobs."""
+
+import itertools
+import math
+
+import foureng
+import QuantLib as ql
+from foureng.products.american import AmericanOption
+
+TODAY = ql.Date(4, 1, 2027)
+SCHEMES = {"HV": ql.FdmSchemeDesc.Hundsdorfer(), "MCS": ql.FdmSchemeDesc.ModifiedCraigSneyd()}
+
+
+def _curve(rate):
+    return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, ql.Actual360()))
+
+
+def _option(contract):
+    ql.Settings.instance().evaluationDate = TODAY
+    expiry = TODAY + round(360 * contract.maturity)
+    american = contract.exercise == "american"
+    exercise = ql.AmericanExercise(TODAY, expiry) if american else ql.EuropeanExercise(expiry)
+    side = ql.Option.Put if contract.option == "put" else ql.Option.Call
+    return ql.VanillaOption(ql.PlainVanillaPayoff(side, contract.strike), exercise)
+
+
+def _heston_terms(market, v0, kappa, theta, sigma_v, rho):
+    spot = ql.QuoteHandle(ql.SimpleQuote(market.spot))
+    return _curve(market.rate), _curve(market.dividend), spot, v0, kappa, theta, sigma_v, rho
+
+
+def quantlib(job, time, spot, variance, scheme):
+    """FdHestonVanillaEngine, or FdBatesVanillaEngine if the job has a Merton leg."""
+    option, d = _option(job.contract), job.model.diffusion
+    terms = _heston_terms(job.market, d.v0, d.kappa, d.theta, d.sigma_v, d.rho)
+    grid = time, spot, variance, 0, SCHEMES[scheme]
+    if job.model.jumps:
+        (leg,) = job.model.jumps
+        process = ql.BatesProcess(*terms, leg.intensity, leg.mean, leg.stdev)
+        option.setPricingEngine(ql.FdBatesVanillaEngine(ql.BatesModel(process), *grid))
+    else:
+        model = ql.HestonModel(ql.HestonProcess(*terms))
+        option.setPricingEngine(ql.FdHestonVanillaEngine(model, *grid))
+    return option.NPV()
+
+
+def quantlib_richardson(job, time, spot, variance, scheme):
+    """One Richardson step from a grid and its double."""
+    coarse, fine = (quantlib(job, k * time, k * spot, k * variance, scheme) for k in (1, 2))
+    return (4 * fine - coarse) / 3
+
+
+def quantlib_3d(job, grid):
+    """FdHestonHullWhiteVanillaEngine on the job's cells, without its control variate."""
+    option = _option(job.contract)
+    model = ql.HestonModel(ql.HestonProcess(*_heston_terms(job.market, 0.04, 1.5, 0.04, 0.3, -0.5)))
+    rates = ql.HullWhiteProcess(_curve(job.market.rate), 0.1, 0.01)
+    cells = grid.time, grid.spot, grid.variance, grid.variance
+    option.setPricingEngine(ql.FdHestonHullWhiteVanillaEngine(model, rates, 0.3, *cells, 0, False))
+    return option.NPV()
+
+
+def cheapest(pricer, jobs, truths, error, most_nodes=2e7):
+    """The QuantLib setting with the fewest node-steps that meets `error` on every job."""
+    sizes = [round(6 * 1.41421356**k) for k in range(17)]
+    grids = itertools.product(sizes[:12], sizes[4:], sizes[:10])
+    for grid in sorted(grids, key=math.prod):
+        time, spot, variance = grid
+        if math.prod(grid) > most_nodes:
+            break
+        if spot < variance or spot < time or spot > 40 * min(time, variance):
+            continue
+        for scheme in SCHEMES:
+            pairs = zip(jobs, truths, strict=True)
+            if all(abs(pricer(job, *grid, scheme) - truth) <= error for job, truth in pairs):
+                return (*grid, scheme)
+    return None
+
+
+def cos(job, **settings):
+    """`cos_american` for CGMY, or `cos_ctmc` for Bates."""
+    market, contract, (leg,) = job.market, job.contract, job.model.jumps
+    forward = foureng.ForwardSpec(market.spot, market.rate, market.dividend, contract.maturity)
+    product = AmericanOption(contract.strike, contract.maturity, -1)
+    if leg.type == "cgmy":
+        terms = foureng.CgmyParams(leg.c, leg.g, leg.m, leg.y)
+        return foureng.cos_american_price("cgmy", forward, terms, product, **settings)
+    d = job.model.diffusion
+    terms = foureng.BatesParams(
+        d.kappa, d.theta, d.sigma_v, d.rho, d.v0, leg.intensity, leg.mean, leg.stdev
+    )
+    dates = {"base_dates": settings.pop("base_dates")} if settings else {}
+    grid = foureng.CTMCVarianceGrid(**settings)
+    return foureng.cos_ctmc_american_price("bates", forward, terms, product, grid=grid, **dates)

@@ -1,0 +1,31 @@
+"""Timing and printing."""
+
+import time
+
+
+def timed(function, budget=1.5):
+    """(result, best seconds) over the repeats that fit the budget, after one warm-up.
+
+    A call that alone takes longer than the budget is its own warm-up.
+    """
+    best, spent, calls = float("inf"), 0.0, 0
+    while spent < budget or (calls < 2 and spent < 4 * budget):
+        started = time.perf_counter()
+        result = function()
+        seconds = time.perf_counter() - started
+        best, spent, calls = min(best, seconds), spent + seconds, calls + 1
+    return result, best
+
+
+def duration(seconds):
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{1e3 * seconds:.3g} ms"
+
+
+def table(title, *headers):
+    print(f"\n### {title}\n")
+    row(*headers)
+    row(*["---"] * len(headers))
+
+
+def row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
