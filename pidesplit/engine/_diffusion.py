@@ -10,7 +10,7 @@ import numpy as np
 from pidesplit.numerics import Array, SpotGrid, SweepOperator
 from pidesplit.numerics import _adi_kernels as kernels
 from pidesplit.numerics._coupled import CoupledLines
-from pidesplit.numerics._exercise_kernel import solve_with_exercise
+from pidesplit.numerics._exercise_kernel import blocks_of, solve_with_exercise
 from pidesplit.numerics._workers import Workers
 
 _NO_AXIS = np.zeros((2, 3, 1))
@@ -105,7 +105,7 @@ class DiffusionOperator:
         low, high = payoff[1], payoff[-2]
         self._workers.run(
             solve_with_exercise,
-            self._lines,
+            blocks_of(self._lines),
             values,
             out,
             total,

@@ -21,13 +21,13 @@ class Exercise(NamedTuple):
 
 class Directions:
     """The diffusion and the `jumps` that are directions of their own. If `coupled`, the legs that
-    run on sweeps join the spot direction instead."""
+    run on sweeps join the spot direction instead. An explicit leg is part of F_0."""
 
     def __init__(
         self, diffusion: DiffusionOperator, jumps: Sequence[JumpTerm], coupled: bool = False
     ) -> None:
         self._diffusion, self._jumps = diffusion, jumps
-        self.separate = [jump for jump in jumps if not (coupled and jump.sweeps)]
+        self.separate = [j for j in jumps if not (j.explicit or (coupled and j.sweeps))]
         joined = [sweep for jump in jumps if coupled for sweep in jump.sweeps]
         self._lines = diffusion.coupled_with(joined) if joined else None
         self.exercise: Exercise | None = None
@@ -44,7 +44,7 @@ class Directions:
         """out = keep out + (direct (F - F_0) + mixed F_0 + shift) values."""
         self._diffusion.apply(values, out, keep, direct, mixed, shift)
         for jump in self._jumps:
-            jump.add_applied(values, out, direct)
+            jump.add_applied(values, out, mixed if jump.explicit else direct)
 
     def solve(self, f: Array, out: Array, c: float, u: Array, add: bool) -> None:
         """out = P f, a change to u; and u += out if `add`. Exercise adds its correction to f.

@@ -69,10 +69,7 @@ class Discretisation:
             period.rate - frame.rates[index],
             problem.workers,
         )
-        contract, solver = problem.request.contract, problem.request.solver
-        bounded = contract.exercise == "american" or bool(
-            contract.barrier and contract.barrier.continuous
-        )
+        solver, bounded = problem.request.solver, problem.layout.bounded
         splitting = self._splitting(jumps, bounded)
         adi = solver.adi
         if adi == "auto" and bounded and frame.leg_drifts[index]:
@@ -81,18 +78,19 @@ class Discretisation:
         if self.splitting != "strang":
             self.splitting, self.adi = splitting, stepper.adi
         split = bool(jumps) and (splitting == "lie" or (splitting == "strang" and bounded))
-        self.first_order |= split or stepper.adi == "douglas"
+        apart = bool(jumps) and problem.layout.singular and not self._coupled
+        self.first_order |= split or apart or stepper.adi == "douglas"
         self.cost = max([self.cost, *(jump.cost for jump in jumps)])
         return stepper
 
     def _splitting(self, jumps: Sequence[JumpTerm], bounded: bool) -> str:
         splitting = self.problem.request.solver.splitting
-        explicit = [jump.choice.step_name for jump in jumps if not jump.implicit]
-        if splitting == "corrected" and explicit:
-            rule = f"needs apply and solve, and jump step {explicit[0]!r} has only advance"
+        limited = [jump.choice.step_name for jump in jumps if not jump.has_generator]
+        if splitting == "corrected" and limited:
+            rule = f"needs apply and solve, and jump step {limited[0]!r} has only advance"
             raise InputError("solver.splitting", splitting, rule)
         if splitting == "auto":
-            return "corrected" if bounded and not explicit else "strang"
+            return "corrected" if bounded and not limited else "strang"
         return splitting
 
     def _activity(self, leg: Leg) -> Array:

@@ -12,6 +12,9 @@ import numpy as np
 from pidesplit.engine._selection import Choice
 from pidesplit.numerics import Array, StepSetup, SweepOperator
 
+# Over the whole life, on the busiest line. The coarsest grid takes eight steps.
+_MOST_EXPLICIT_NORM = 8.0
+
 
 class JumpTerm:
     """One leg on one grid. The loop keeps `time` current, for error messages."""
@@ -23,10 +26,26 @@ class JumpTerm:
             raise choice.fault(time, f"prepare returned {operator!r}, which has no advance method")
         self.drift = float(getattr(operator, "drift", 0.0))
         self.cost = float(getattr(operator, "cost", 1.0))
-        self.implicit = all(callable(getattr(operator, name, None)) for name in ("apply", "solve"))
+        self.has_generator = all(callable(getattr(operator, m, None)) for m in ("apply", "solve"))
+        self.explicit = False
         # The core's own sweeps need no checks or copies. A subclass may have changed them.
         self._compiled = type(operator) is SweepOperator
-        self._ends = [end for end, held in zip((0, -1), setup.grid.absorbing, strict=True) if held]
+        first, last = setup.grid.absorbing
+        self._live = slice(int(first), setup.grid.spots.size - last)
+
+    def try_explicit(self, maturity: float) -> None:
+        """Go without solves if the operator gave up its drift, and two saws find nothing stiff."""
+        if not self.has_generator or self.drift != self.setup.drift:
+            return
+        shape = len(self.setup.grid.spots), *self.setup.activity.shape
+        for teeth in [1.0, -1.0], [1.0, 0.0, -1.0, 0.0]:
+            saw = np.resize(teeth, shape[0])[:, None, None] * np.ones(shape)
+            saw[:2] = saw[-2:] = 0.0
+            change = np.zeros(shape)
+            self.add_applied(saw, change, maturity)
+            if np.abs(change).max() > _MOST_EXPLICIT_NORM:
+                return
+        self.explicit = True
 
     def advance(self, values: Array, dt: float) -> None:
         if self._compiled:
@@ -38,7 +57,9 @@ class JumpTerm:
         """Advance by a form that kills high frequencies, and does not lower the global order."""
         if self.setup.pade == (2, 2):
             self._stiffly_stable.advance(values, dt)
-        elif self.setup.pade == (1, 2) or getattr(self._operator, "damping", not self.implicit):
+        elif self.setup.pade == (1, 2) or getattr(
+            self._operator, "damping", not self.has_generator
+        ):
             self.advance(values, dt)
         else:
             self.solve(values, dt)
@@ -54,13 +75,12 @@ class JumpTerm:
         if self._compiled:
             self._operator._add_applied(values, out, scale)
             return
-        if self.implicit:
+        if self.has_generator:
             change = scale * self._checked("apply", values)
         else:
             instant = 1e-6
             change = scale / instant * (self._checked("advance", values, instant) - values)
-        change[self._ends] = 0.0
-        out += change
+        out[self._live] += change[self._live]
 
     @functools.cached_property
     def sweeps(self) -> list[SweepOperator]:
@@ -73,9 +93,7 @@ class JumpTerm:
         return JumpTerm(self.choice, attrs.evolve(self.setup, pade=(1, 2)), self.time)
 
     def _replace(self, values: Array, result: Array) -> None:
-        first, last = self.setup.grid.absorbing
-        live = slice(int(first), len(values) - last)
-        values[live] = result[live]
+        values[self._live] = result[self._live]
 
     def _checked(self, method: str, values: Array, *arguments: float) -> Array:
         given = values.view()
@@ -86,7 +104,7 @@ class JumpTerm:
             problem = f"{method} returned {got}, not an array of shape {values.shape}"
         elif result.dtype.kind != "f":
             problem = f"{method} returned {result.dtype} values, not real ones"
-        elif not math.isfinite(result.sum()) and np.isfinite(values).all():
+        elif not math.isfinite(np.vdot(result, result)) and np.isfinite(values).all():
             problem = f"{method} returned NaN or infinity"
         else:
             return result

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -24,6 +24,8 @@ from pidesplit.numerics import Accuracy
 # The shares of the tolerance for each end of the spot axis, and for all the quadratures.
 _END_SHARE = 0.01
 _QUADRATURE_SHARE = 0.03
+# Up to this many jumps in a life, an explicit step is as accurate as an implicit one.
+_MOST_EXPLICIT_JUMPS = 1.5
 
 
 class Layout:
@@ -31,6 +33,7 @@ class Layout:
 
     Attributes:
         barriers: the (lower, upper) levels that a path can reach; None for the others.
+        bounded: whether a barrier or exercise acts at all times.
         smooth: whether the error should be a regular series in the cell size.
         singular: whether the value is less than smooth at a continuous barrier.
         upwind: whether convection has nothing to smooth it, and so is taken to first order.
@@ -51,7 +54,10 @@ class Layout:
 
         domain = domain_of(request, periods, distribution, _END_SHARE * tolerance)
         rough = not self._factors and distribution.frequency(20) * spread > 30
-        drifts = [self._leg_drifts(period) if rough else {} for period in periods]
+        drifts = [
+            {name: self.drift_of(leg) for name, leg in period.legs.items() if rough}
+            for period in periods
+        ]
         travel = sum(
             period.length * (period.rate - period.dividend + sum(drift.values()))
             for period, drift in zip(periods, drifts, strict=True)
@@ -73,6 +79,7 @@ class Layout:
 
         legs = [leg for period in periods for leg in period.legs.values()]
         self._barred = self._continuous and any(self.barriers)
+        self.bounded = self._continuous or contract.exercise == "american"
         self.singular = self._barred and (rough or any(map(self.is_stiff, legs)))
         unsmoothed = rough and distribution.decay[-12:].min() < 6
         self.upwind = bool(unsmoothed and not self.frame.moving and travel)
@@ -115,7 +122,9 @@ class Layout:
             # A boundary keeps feeding all frequencies, and each lives for 1 / |psi|.
             gaps = [abs(math.log(spot) - x) for spot in self._request.spots for x in levels]
             nearest = max(min([self._width, *gaps]), 0.01 * self._width)
-            reach = np.minimum(1, 1 / (k * nearest)) * np.minimum(1, k * distribution.spread)
+            jumps = levels or any(found.left != found.right for found in self.breaks)
+            reach = np.minimum(1, 1 / (k * nearest)) ** (1 if jumps else 2)
+            reach *= np.minimum(1, k * distribution.spread)
             weights += self._value_scale() * reach / (1 + np.abs(distribution.psi))
         count = max(len(period.legs) for period in self._periods)
         exposure = contract.maturity * distribution.activity(leg) * math.log(k[1] / k[0]) / math.pi
@@ -127,17 +136,23 @@ class Layout:
         coarse, fine = -leg.compensated(1j * np.array([1e2, 1e4]) / self._distribution.spread).real
         return bool(fine > 1.2 * coarse)
 
-    def _leg_drifts(self, period: Period) -> Mapping[str, float]:
-        """Each leg's drift between its jumps: the limit at high frequency, or if that is far off
+    def is_gentle(self, leg: Leg) -> bool:
+        """Whether so few of the leg's jumps are due that a step can take them explicitly."""
+        if not self.bounded or self.singular or any(self.frame.leg_drifts):
+            return False
+        distribution = self._distribution
+        psi = leg.compensated(1j * np.array([1e2, 1e3, 1e4, 1e8]) / distribution.spread)
+        expected = -psi.real.min() * distribution.maturity * distribution.activity(leg)
+        return bool(expected <= _MOST_EXPLICIT_JUMPS)
+
+    def drift_of(self, leg: Leg) -> float:
+        """The leg's drift between its jumps: the limit at high frequency, or if that is far off
         or infinite, the drift at the finest scale that the value has."""
         distribution = self._distribution
         k = distribution.frequency(20) * np.array([1, 1e8])
-        drifts = {}
-        for name, leg in period.legs.items():
-            finest, limit = (leg.compensated(1j * k).imag / k).tolist()
-            near = abs(limit - finest) * distribution.maturity < 0.3 * distribution.spread
-            drifts[name] = limit if near else finest
-        return drifts
+        finest, limit = (leg.compensated(1j * k).imag / k).tolist()
+        near = abs(limit - finest) * distribution.maturity < 0.3 * distribution.spread
+        return limit if near else finest
 
     def _should_move(self, travel: float) -> bool:
         contract = self._request.contract

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -14,8 +14,18 @@ from pidesplit.engine._layout import Layout
 from pidesplit.engine._periods import Period
 from pidesplit.engine._request import Request
 from pidesplit.engine._selection import Choice, Selector
+from pidesplit.model import Leg
 from pidesplit.numerics import Accuracy, Array, SpotGrid, StepSetup
 from pidesplit.numerics._workers import Workers
+
+
+class _LegPlan(NamedTuple):
+    """What all the grids share of one leg on one step."""
+
+    accuracy: Accuracy
+    drift: float
+    gentle: bool
+    memo: dict[Any, Any]
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -29,7 +39,7 @@ class Problem:
     selector: Selector
     workers: Workers
     strictness: float = 1.0
-    _shared: dict[Any, tuple[Accuracy, dict[Any, Any]]] = attrs.field(init=False, factory=dict)
+    _plans: dict[tuple[str, int], _LegPlan] = attrs.field(init=False, factory=dict)
 
     def axes(self, spot: int, variance: int, time: int, exact: bool) -> Axes:
         """Axes with these unit cell counts. Unless `exact`, events may add time steps."""
@@ -37,22 +47,35 @@ class Problem:
 
     def jump_term(self, choice: Choice, grid: SpotGrid, activity: Array, time: float) -> JumpTerm:
         key = choice.step_name, id(choice.leg)
-        if key not in self._shared:
-            accuracy = self.layout.accuracy(choice.leg)
-            self._shared[key] = Accuracy(accuracy.points, accuracy.weights * self.strictness), {}
-        accuracy, memo = self._shared[key]
-        frame = self.layout.frame
+        if key not in self._plans:
+            self._plans[key] = self._plan(choice.leg)
+        plan, frame = self._plans[key], self.layout.frame
         first, second = self.request.solver.pade
         setup = StepSetup(
             grid=grid,
             activity=activity,
-            accuracy=accuracy,
+            accuracy=plan.accuracy,
             pade=(first, second),
-            drift=frame.leg_drifts[frame.index(time)].get(choice.name, 0.0),
-            memo=memo,
+            drift=frame.leg_drifts[frame.index(time)].get(choice.name, plan.drift),
+            memo=plan.memo,
             workers=self.workers,
         )
-        return JumpTerm(choice, setup, time)
+        term = JumpTerm(choice, setup, time)
+        if plan.gentle:
+            term.try_explicit(self.request.contract.maturity)
+        return term
+
+    def _plan(self, leg: Leg) -> _LegPlan:
+        layout = self.layout
+        accuracy = layout.accuracy(leg)
+        return _LegPlan(
+            accuracy=Accuracy(accuracy.points, accuracy.weights * self.strictness),
+            # Up and down legs drift against each other. Left in their own directions of an ADI
+            # step, the two drifts would make a large splitting error.
+            drift=layout.drift_of(leg) if layout.bounded else 0.0,
+            gentle=layout.is_gentle(leg),
+            memo={},
+        )
 
     def _can_couple(self) -> bool:
         """Whether the value is singular at a barrier, and the legs to blame run on sweeps."""
@@ -63,6 +86,6 @@ class Problem:
             time = (period.start + period.end) / 2
             for choice in self.selector.at(period, time):
                 term = self.jump_term(choice, trial, np.ones((1, 1)), time)
-                if not term.implicit or (not term.sweeps and self.layout.is_stiff(choice.leg)):
+                if not term.has_generator or (not term.sweeps and self.layout.is_stiff(choice.leg)):
                     return False
         return True

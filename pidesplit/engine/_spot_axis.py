@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from pidesplit.numerics import Array
 from pidesplit.numerics._jit import inner, kernel
@@ -56,10 +55,10 @@ class SpotAxis:
             elif before + 0.7 < place < after - 0.7:
                 self._nodes[round(place)] = spot
         indices = sorted(self._nodes)
-        self._map = PchipInterpolator(indices, [self._position(self._nodes[i]) for i in indices])
+        self._knots = np.array([indices, [self._position(self._nodes[i]) for i in indices]])
 
     def spots(self, multiple: int) -> Array:
-        targets = self._map(np.arange(self.unit * multiple + 1) / multiple)
+        targets = _monotone_cubic(self._knots, multiple)
         ends = math.log(self._nodes[0]), math.log(self._nodes[self.unit])
         spots = np.exp(_invert(self._foci, targets, *ends))
         for index, spot in self._nodes.items():
@@ -68,6 +67,32 @@ class SpotAxis:
 
     def _position(self, spot: float) -> float:
         return _position(self._foci, math.log(spot))[0]
+
+
+@kernel
+def _monotone_cubic(knots: Array, multiple: int) -> Array:
+    """Fritsch and Butland's C1 curve through (whole x, rising y), at steps of 1 / multiple.
+
+    SciPy's takes a tenth of a whole 2-D price to build.
+    """
+    x, y = knots[0], knots[1]
+    last = x.size - 1
+    slopes = np.empty(x.size)
+    slopes[0] = slopes[1] = after = (y[1] - y[0]) / (x[1] - x[0])
+    for i in range(1, last):
+        before, after = after, (y[i + 1] - y[i]) / (x[i + 1] - x[i])
+        share = (1 + (x[i + 1] - x[i]) / (x[i + 1] - x[i - 1])) / 3
+        slopes[i] = 1 / (share / before + (1 - share) / after)
+    slopes[0], slopes[last] = (3 * slopes[0] - slopes[1]) / 2, (3 * after - slopes[last - 1]) / 2
+    result = np.empty(int(x[last]) * multiple + 1)
+    for i in range(last):
+        width, rise = x[i + 1] - x[i], y[i + 1] - y[i]
+        leaving, arriving = width * slopes[i] - rise, width * slopes[i + 1] - rise
+        for k in range(int(width) * multiple + 1):
+            t = k / (width * multiple)
+            bend = (1 - t) * ((1 - t) * leaving - t * arriving)
+            result[int(x[i]) * multiple + k] = y[i] + t * (rise + bend)
+    return result
 
 
 @inner

@@ -9,6 +9,7 @@ import numpy as np
 from pidesplit.engine._distribution import memory
 from pidesplit.model import VarianceFactor
 from pidesplit.numerics import Array
+from pidesplit.numerics._jit import kernel
 
 
 class VarianceAxis:
@@ -61,18 +62,27 @@ def variance_stencils(factor: VarianceFactor, variances: Array, power: float) ->
     power = 3/2 keeps second order there whether or not Feller's condition holds. The two end rows
     are one-sided and hold the drift alone, which points inwards.
     """
-    centre = np.clip(np.arange(variances.size), 1, variances.size - 2)
-    below, middle, above = (variances[centre + k] for k in (-1, 0, 1))
-    # Slopes over the two cells, of a value and of V^power.
-    left, right = 1 / (middle - below), 1 / (above - middle)
-    left_power = (middle**power - below**power) * left
-    right_power = (above**power - middle**power) * right
-    zero = np.zeros_like(left)
-    bend = np.array([left, -left - right, right]) / (right_power - left_power)
-    power_slope = power * variances ** (power - 1)
-    first = np.array([-left, left, zero]) + (power_slope - left_power) * bend
-    noise = np.full(variances.size, factor.sigma_v)
-    noise[[0, -1]] = 0.0
-    generator = factor.kappa * (factor.mean - variances) * first
-    generator += noise**2 / 2 * (power - 1) * power_slope * bend
-    return np.array([generator, factor.rho * noise * variances * first])
+    return _stencils(variances, power, factor.kappa, factor.mean, factor.sigma_v, factor.rho)
+
+
+@kernel
+def _stencils(
+    variances: Array, power: float, kappa: float, mean: float, sigma_v: float, rho: float
+) -> Array:
+    stencils = np.empty((2, 3, variances.size))
+    for j, variance in enumerate(variances):
+        centre = min(max(j, 1), variances.size - 2)
+        below, middle, above = variances[centre - 1], variances[centre], variances[centre + 1]
+        # Slopes over the two cells, of a value and of V^power.
+        left, right = 1 / (middle - below), 1 / (above - middle)
+        left_power = (middle**power - below**power) * left
+        right_power = (above**power - middle**power) * right
+        power_slope = power * variance ** (power - 1)
+        noise = sigma_v if j == centre else 0.0
+        for k, (slope, kink) in enumerate(((-left, left), (left, -left - right), (0.0, right))):
+            bend = kink / (right_power - left_power)
+            first = slope + (power_slope - left_power) * bend
+            spreading = noise**2 / 2 * (power - 1) * power_slope * bend
+            stencils[0, k, j] = kappa * (mean - variance) * first + spreading
+            stencils[1, k, j] = rho * noise * variance * first
+    return stencils

@@ -7,6 +7,9 @@ model lacks them. Along the spot, the operator at node i of a line is the three-
 
 and spot[i, 3] is the derivative in the mixed terms. A variance stencil has shape (3, size). Its
 first and last columns are one-sided: they weigh the first three and the last three nodes.
+
+A helper that takes its count of `lines` is also called with a plain 1, so that the compiler drops
+its inner loops for a 1-D model.
 """
 
 from __future__ import annotations
@@ -32,6 +35,7 @@ def _spot_terms(
     variance: Array,
     drift: Array,
     slope: Array,
+    lines: int,
 ) -> None:
     keep, direct, mixed, shift = weights
     below, here, above = values[max(i - 1, 0)], values[i], values[min(i + 1, len(values) - 1)]
@@ -41,9 +45,9 @@ def _spot_terms(
     c0, c2 = direct * spot[i, 2, 0], direct * spot[i, 2, 2]
     own = direct * (spot[i, 2, 0] + spot[i, 2, 1] + spot[i, 2, 2]) + shift
     m0, m2 = mixed * spot[i, 3, 0], mixed * spot[i, 3, 2]
-    for j in range(here.size):
+    for j in range(lines):
         slope[j] = m0 * (below[j] - here[j]) + m2 * (above[j] - here[j])
-    for j in range(here.size):
+    for j in range(lines):
         result[j] = (
             keep * result[j]
             + own * here[j]
@@ -110,9 +114,13 @@ def apply_diffusion(
     flat, flat_out = values.reshape(nodes, -1), out.reshape(nodes, -1)
     slope = np.empty((rows, columns))
     flat_slope = slope.reshape(-1)
+    if columns == 1:
+        for i in range(start, stop):
+            _spot_terms(flat, flat_out, i, weights, spot, variance, drift, flat_slope, 1)
+        return
     for i in range(start, stop):
-        _spot_terms(flat, flat_out, i, weights, spot, variance, drift, flat_slope)
-        if columns > 1 and live[0] <= i < live[1]:
+        _spot_terms(flat, flat_out, i, weights, spot, variance, drift, flat_slope, slope.size)
+        if live[0] <= i < live[1]:
             _variance_terms(values[i], slope, out[i], weights[1], by_row, by_column)
 
 
@@ -236,7 +244,7 @@ def factorise_spot(
 @inner
 def _solve_spot_lines(
     start: int,
-    stop: int,
+    lines: int,
     f: Array,
     u: Array,
     pivots: Array,
@@ -245,21 +253,22 @@ def _solve_spot_lines(
     v: Array,
     d: Array,
 ) -> None:
+    stop = start + lines
     for j in range(start, stop):
         u[0, j] = f[0, j] * pivots[0, j]
     for i in range(1, len(u)):
         here, before, pivot = u[i, start:stop], u[i - 1, start:stop], pivots[i, start:stop]
         if f is not u:
             given = f[i, start:stop]
-            for j in range(stop - start):
+            for j in range(lines):
                 here[j] = given[j]
         a0, a1, a2 = _entry(spot, i, 0, c)
-        for j in range(stop - start):
+        for j in range(lines):
             here[j] = (here[j] + _TINY + (v[j] * a0 + d[j] * a1 + a2) * before[j]) * pivot[j]
     for i in range(len(u) - 2, -1, -1):
         here, after, pivot = u[i, start:stop], u[i + 1, start:stop], pivots[i, start:stop]
         a0, a1, a2 = _entry(spot, i, 2, c)
-        for j in range(stop - start):
+        for j in range(lines):
             here[j] += (v[j] * a0 + d[j] * a1 + a2) * pivot[j] * after[j]
 
 
@@ -277,4 +286,8 @@ def solve_spot(
 ) -> None:
     """out = (I - c F_x)^-1 values, on lines start to stop. They may be one array."""
     f, u = values.reshape(pivots.shape), out.reshape(pivots.shape)
-    _solve_spot_lines(start, stop, f, u, pivots, c, spot, variance[start:stop], drift[start:stop])
+    v, d = variance[start:stop], drift[start:stop]
+    if variance.size == 1:
+        _solve_spot_lines(0, 1, f, u, pivots, c, spot, v, d)
+    else:
+        _solve_spot_lines(start, stop - start, f, u, pivots, c, spot, v, d)

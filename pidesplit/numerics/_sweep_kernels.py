@@ -50,14 +50,6 @@ def _carry(
 ) -> None:
     """One node of the recursion: total = reach . state, then state = gain source + E state."""
     size, columns = state.shape
-    if columns == 1 and links.shape[0] == 0:
-        gathered = 0 * total[0]
-        fed = source[0]
-        for k in range(size):
-            gathered += reach[k] * state[k, 0]
-            state[k, 0] = gain[k, 0] * fed + decay[k] * state[k, 0]
-        total[0] = gathered
-        return
     for j in range(columns):
         total[j] = 0
     for k in range(size):
@@ -76,6 +68,35 @@ def _carry(
                 link, other = links[k, later], state[later]
                 for j in range(columns):
                     line[j] += link * other[j]
+
+
+@inner
+def _carry_one(state: Any, source: Any, gain: Any, reach: Array, decay: Array) -> Any:
+    """`_carry` for one line without links, where it is the states that vectorise."""
+    total = 0 * source
+    for k in range(decay.size):
+        total += reach[k] * state[k]
+        state[k] = gain[k] * source + decay[k] * state[k]
+    return total
+
+
+@inner
+def _apply_line(
+    u: Array,
+    out: Array,
+    scale: float,
+    stencils: Array,
+    local: Array,
+    gain: Array,
+    reach: Array,
+    decay: Array,
+    state: Array,
+) -> None:
+    for i in range(u.size - 1, -1, -1):
+        behind, ahead = u[max(i - 1, 0)] - u[i], u[min(i + 1, u.size - 1)] - u[i]
+        kink = stencils[i, 0] * behind + stencils[i, 1] * ahead + _TINY
+        far = _carry_one(state, kink, gain, reach[i], decay[i])
+        out[i] += scale * (local[i, 0] * behind + local[i, 1] * ahead + far)
 
 
 @inner
@@ -135,6 +156,11 @@ def add_jumps(
     `stencils` (n, 2) and `local` (n, rows, 2, columns) weigh the differences to the node behind
     and the node ahead, for q and for the three-point part of J. `gain` is (rows, m, columns).
     """
+    if values.size == len(values) and not links.size:
+        line, result, state = values[::step, 0, 0], out[::step, 0, 0], np.zeros(gain.size)
+        near = local.reshape(-1, 2)
+        _apply_line(line, result, scale, stencils, near, gain.ravel(), reach, decay, state)
+        return
     work = np.empty((decay.shape[1] + 2, values.shape[2]))
     for row in range(start, stop):
         work[:] = 0
@@ -143,6 +169,10 @@ def add_jumps(
 
 @kernel
 def factorise(
+    start: int,
+    stop: int,
+    pivots: Any,
+    gains: Any,
     c: Any,
     stencils: Array,
     local: Array,
@@ -150,17 +180,15 @@ def factorise(
     reach: Array,
     decay: Array,
     links: Array,
-    pivots: Any,
-    gains: Any,
 ) -> None:
-    """Eliminate (I - c J) from the far end, for each c of shape (rows, columns).
+    """Eliminate (I - c J) from the far end, for rows start to stop of c, shape (rows, columns).
 
     It leaves u_i = e_i u_(i-1) + g_i and Y_i = P_i u_(i-1) + W_i g_i + Z_i, where g and Z follow
     from the right side f by g_i = n_i f_i + a_i g_(i+1) + c n_i reach_i . Z_(i+1) and
     Z_i = gains_i g_(i+1) + E_i Z_(i+1). `pivots` (n, rows, 4, columns) takes n, a, c n and e.
     """
     nodes, size = decay.shape
-    for row in range(c.shape[0]):
+    for row in range(start, stop):
         for column in range(c.shape[1]):
             step = c[row, column]
             p, w = np.zeros(size, c.dtype), np.zeros(size, c.dtype)
@@ -190,9 +218,29 @@ def factorise(
 
 
 @inner
+def _solve_line(
+    u: Array,
+    keep: float,
+    scale: Any,
+    pivots: Any,
+    gains: Any,
+    reach: Array,
+    decay: Array,
+    partial: Any,
+    state: Any,
+) -> None:
+    solved = g = 0 * scale
+    for i in range(u.size - 1, -1, -1):
+        far = _carry_one(state, g, gains[i], reach[i], decay[i])
+        partial[i] = g = pivots[i, 0] * u[i] + _TINY + pivots[i, 1] * g + pivots[i, 2] * far
+    for i in range(u.size):
+        solved = partial[i] + pivots[i, 3] * solved
+        u[i] = keep * u[i] + (scale * solved).real
+
+
+@inner
 def _solve_row(
     values: Array,
-    out: Array,
     row: int,
     step: int,
     keep: float,
@@ -229,7 +277,7 @@ def _solve_row(
         else:
             for j in range(columns):
                 solved[j] = here[j] + back[j] * solved[j]
-        result = out[origin + step * i, row]
+        result = values[origin + step * i, row]
         for j in range(columns):
             result[j] = keep * result[j] + (scale * solved[j]).real
 
@@ -239,7 +287,6 @@ def solve_jumps(
     start: int,
     stop: int,
     values: Array,
-    out: Array,
     step: int,
     keep: float,
     scale: Any,
@@ -249,12 +296,17 @@ def solve_jumps(
     decay: Array,
     links: Array,
 ) -> None:
-    """out = keep out + Re(scale (I - c J)^-1 values), on rows start to stop. They may be one."""
-    partial = np.empty((values.shape[0] + 1, values.shape[2]), pivots.dtype)
+    """values = keep values + Re(scale (I - c J)^-1 values), on rows start to stop."""
+    nodes, size = decay.shape
+    partial = np.empty((nodes + 1, values.shape[2]), pivots.dtype)
     partial[-1] = 0
-    work = np.empty((decay.shape[1] + 2, values.shape[2]), pivots.dtype)
+    work = np.zeros((size + 2, values.shape[2]), pivots.dtype)
+    if values.size == nodes and not links.size:
+        line, own, fed = values[::step, 0, 0], pivots.reshape(nodes, 4), gains.reshape(nodes, size)
+        _solve_line(line, keep, scale, own, fed, reach, decay, partial.ravel(), work.ravel())
+        return
     for row in range(start, stop):
         work[:] = 0
         _solve_row(
-            values, out, row, step, keep, scale, pivots, gains, reach, decay, links, partial, work
+            values, row, step, keep, scale, pivots, gains, reach, decay, links, partial, work
         )

@@ -130,7 +130,6 @@ class SweepOperator(_Sweeps):
             kernels.solve_jumps,
             values.shape[1],
             values,
-            values,
             self._step,
             keep,
             scale,
@@ -148,9 +147,8 @@ class SweepOperator(_Sweeps):
         rows, columns = steps.shape
         pivots = np.empty((self._nodes, rows, 4, columns), steps.dtype)
         gains = np.empty((self._nodes, rows, self._gain.size, columns), steps.dtype)
-        kernels.factorise(
-            steps, self._kinks, self._local, self._gain, *self._recursion, pivots, gains
-        )
+        terms = steps, self._kinks, self._local, self._gain, *self._recursion
+        self._workers.run(kernels.factorise, rows, pivots, gains, *terms)
         if len(self._factors) >= min(max(_KEPT_FACTOR_BYTES // gains.nbytes, 2), 8):
             del self._factors[next(iter(self._factors))]
         self._factors[c] = pivots, gains

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
 from scipy import fft
 
 from pidesplit import Leg
-from pidesplit.numerics import Array, Exponentials, SpotGrid
+from pidesplit.numerics import Array, Exponentials, SpotGrid, StepSetup
 
 # Every strip contains [0, 1]. On this line heavy tails are damped and psi has no zero.
 DAMPING = 0.5
+# Row p weighs a cell's four B-spline coefficients into the factor on t^p.
+B_SPLINE = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 _TAIL_DIGITS = 11
+_SHIFTS = 0.97 * np.geomspace(0.004, 1, 16)
 
 
 class SplitKernel:
@@ -29,11 +33,8 @@ class SplitKernel:
     the images of K are linear in x there, and the second difference removes them.
     """
 
-    def __init__(self, leg: Leg, grid: SpotGrid, points_per_node: int) -> None:
-        length = grid.log_spots[-1] - grid.log_spots[0]
-        period = length + _reach(leg)
-        wanted = min(2 * period / grid.widths.min(), points_per_node * grid.spots.size)
-        self.size: int = fft.next_fast_len(max(math.ceil(wanted), 256), real=True)
+    def __init__(self, leg: Leg, length: float, period: float, size: int) -> None:
+        self.size, self.length = size, length
         self.spacing = period / self.size
         frequencies = 2 * np.pi * fft.rfftfreq(self.size, self.spacing)
         z = DAMPING + 1j * frequencies
@@ -44,6 +45,29 @@ class SplitKernel:
         self.spectrum = window * rest / (z**3 * (z - 1))
         # Dividing by this turns lattice values into cubic B-spline coefficients.
         self.spline = (2 + np.cos(frequencies * self.spacing)) / 3
+
+    @functools.cached_property
+    def cubics(self) -> Array:
+        """The spline of K(y) exp(y / 2) in each lattice cell, by rising power: shape (4, size)."""
+        table = fft.irfft(self.spectrum.conj() / self.spline, self.size) / self.spacing
+        table = np.concatenate((table[-1:], table, table[:2]))
+        return B_SPLINE @ np.array([table[k : k + self.size] for k in range(4)])
+
+
+def split_kernel(leg: Leg, setup: StepSetup, points_per_node: int) -> SplitKernel:
+    """On a lattice of two points to the grid's finest cell, up to `points_per_node`. The coarse
+    grids of a price share one."""
+    grid, memo = setup.grid, setup.memo
+    if "reach" not in memo:
+        memo["reach"] = _reach(leg)
+    length = grid.log_spots[-1] - grid.log_spots[0]
+    period = length + memo["reach"]
+    wanted = min(2 * period / grid.widths.min(), points_per_node * grid.spots.size)
+    kept = memo.get("kernel")
+    if kept is None or kept.length != length or not wanted <= kept.size <= 2048 + wanted:
+        size = fft.next_fast_len(max(math.ceil(wanted), 2048), real=True)
+        memo["kernel"] = SplitKernel(leg, length, period, size)
+    return memo["kernel"]
 
 
 def second_difference(grid: SpotGrid, values: Array) -> Array:
@@ -63,8 +87,7 @@ def _reach(leg: Leg) -> float:
         return 1.0
     reaches = []
     for edge in leg.strip():
-        farthest = np.clip(edge - DAMPING, -400, 400)
-        shifts = 0.97 * farthest * np.geomspace(0.004, 1, 16)
+        shifts = _SHIFTS * min(max(edge - DAMPING, -400), 400)
         z = DAMPING + shifts
         with np.errstate(all="ignore"):
             growth = np.abs(leg.compensated(z) / (z * (z - 1))) / (4 * size)

@@ -12,20 +12,10 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from pidesplit import Leg
 from pidesplit.numerics import Array, StepSetup, SweepOperator, pade_terms
-from pidesplit_fft._kernel import DAMPING, SplitKernel, second_difference
+from pidesplit_fft._kernel import B_SPLINE, DAMPING, second_difference, split_kernel
 
 _KEPT_BYTES = 40_000_000
 _LATTICE_VALUES_AT_ONCE = 1_000_000
-
-
-def _spline_weights(position: Array) -> tuple[Any, tuple[Array, ...]]:
-    """The lattice point at or below each position, and the weights of it and its neighbours."""
-    cell = np.floor(position)
-    t = position - cell
-    rest = 1 - t
-    first, last = rest * rest * rest / 6, t * t * t / 6
-    second = 2 / 3 - t * t + 3 * last
-    return cell.astype(np.intp), (first, second, 1 - first - second - last, last)
 
 
 class DenseOperator:
@@ -33,44 +23,57 @@ class DenseOperator:
 
     def __init__(self, leg: Leg, setup: StepSetup) -> None:
         grid = setup.grid
-        kernel = SplitKernel(leg, grid, points_per_node=128)
-        table = fft.irfft(kernel.spectrum.conj() / kernel.spline, kernel.size) / kernel.spacing
+        kernel = split_kernel(leg, setup, points_per_node=128)
         x = grid.log_spots - grid.log_spots[0]
-        cell, weights = _spline_weights((x - x[:, None]) / kernel.spacing)
-        potential = sum(w * table.take(cell + k - 1, mode="wrap") for k, w in enumerate(weights))
-        potential *= np.outer(np.exp(DAMPING * x), np.exp(-DAMPING * x))
+        offsets = x / kernel.spacing - (x / kernel.spacing)[:, None]
+        cell = np.floor(offsets)
+        offsets -= cell
+        cell = cell.astype(np.intp)
+        potential = kernel.cubics[3][cell]
+        for coefficients in kernel.cubics[2::-1]:
+            potential *= offsets
+            potential += coefficients[cell]
+        growth = np.exp(DAMPING * x)
+        potential *= np.outer(growth, 1 / growth)
 
-        identity = np.eye(x.size)
+        self._identity = identity = np.eye(x.size)
         unit = attrs.evolve(setup, activity=np.ones((1, 1)))
         local = SweepOperator(kernel.local, unit, diffusion=kernel.diffusion)
-        rest = second_difference(grid, potential) @ grid.differences(grid.kinks, identity)
+        self._matrix = matrix = local.apply(identity[:, None, :])[:, 0]
+        rest = second_difference(grid, potential)
+        below, centre, above = grid.kinks
+        matrix += rest * centre
+        matrix[:, :-1] += rest[:, 1:] * below[1:]
+        matrix[:, 1:] += rest[:, :-1] * above[:-1]
         self.drift, self.cost = local.drift, 1 + x.size / 200
-        self._matrix = local.apply(identity[:, None, :])[:, 0] + rest
         self._activity = setup.activity
+        self._scaled = bool((setup.activity != 1).any())
         self._pade = pade_terms(setup.pade)
-        self._inverses: dict[tuple[complex, float, complex], Array] = {}
+        self._inverses: dict[tuple[complex, complex], Array] = {}
 
     def advance(self, values: Array, dt: float) -> Array:
         keep, scale, c = self._pade
-        return self._by_level(self._inverse(c * dt, keep, scale), values)
+        if isinstance(c, complex):
+            return keep * values + self._by_level(self._inverse(c * dt, scale), values)
+        result = self.solve(values, c * dt)
+        result *= scale.real
+        result += keep * values
+        return result
 
     def apply(self, values: Array) -> Array:
         result = self._by_level(self._matrix[None], values)
-        result *= self._activity
-        return result
+        return result * self._activity if self._scaled else result
 
     def solve(self, values: Array, c: float) -> Array:
-        return self._by_level(self._inverse(c, 0.0, 1.0), values)
+        return self._by_level(self._inverse(c, 1.0), values)
 
-    def _inverse(self, c: complex, keep: float, scale: complex) -> Array:
-        """keep I + Re(scale (I - c a J)^-1) for each activity a."""
-        key = c, keep, scale
+    def _inverse(self, c: complex, scale: complex) -> Array:
+        """Re(scale (I - c a J)^-1) for each activity a."""
+        key = c, scale
         if key not in self._inverses:
-            identity = np.eye(len(self._matrix))
-            result = np.empty((self._activity.size, *identity.shape))
-            for level, activity in zip(result, self._activity.flat, strict=True):
-                level[:] = (scale * np.linalg.inv(identity - c * activity * self._matrix)).real
-                level += keep * identity
+            result = np.empty((self._activity.size, *self._matrix.shape))
+            for level, a in zip(result, self._activity.flat, strict=True):
+                level[:] = (scale * np.linalg.inv(self._identity - c * a * self._matrix)).real
                 # Entries this small do nothing but breed slow subnormal numbers.
                 level[np.abs(level) < 1e-100] = 0.0
             if len(self._inverses) >= min(max(_KEPT_BYTES // result.nbytes, 2), 8):
@@ -97,12 +100,13 @@ class TransformOperator:
 
     def __init__(self, leg: Leg, setup: StepSetup) -> None:
         self._grid = grid = setup.grid
-        kernel = SplitKernel(leg, grid, points_per_node=16)
+        kernel = split_kernel(leg, setup, points_per_node=16)
         x = grid.log_spots - grid.log_spots[0]
-        cell, weights = _spline_weights(x / kernel.spacing)
-        points = (cell[:, None] + np.arange(-1, 3)) % kernel.size
+        cell, offsets = np.divmod(x / kernel.spacing, 1)
+        weights = np.vander(offsets, 4, increasing=True) @ B_SPLINE
+        points = (cell.astype(np.intp)[:, None] + np.arange(-1, 3)) % kernel.size
         spline = sparse.csr_array(
-            (np.stack(weights, axis=1).ravel(), points.ravel(), 4 * np.arange(x.size + 1)),
+            (weights.ravel(), points.ravel(), 4 * np.arange(x.size + 1)),
             shape=(x.size, kernel.size),
         )
         growth = np.exp(DAMPING * (x - x[-1] / 2))
