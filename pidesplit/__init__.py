@@ -1,5 +1,8 @@
 """An operator-splitting engine for option-pricing PIDEs, with jump steps as plugins."""
 
+import importlib
+from types import ModuleType
+
 from pidesplit._errors import AccuracyWarning, InputError, PluginError, SolverError
 from pidesplit._result import ExerciseRegion, Quote, Result, ScheduleEntry, Solution
 from pidesplit._solver import Grid, Solver
@@ -11,6 +14,7 @@ from pidesplit.model import (
     CGMY,
     BlackScholes,
     CashDividend,
+    ExponentialMixture,
     Heston,
     Kou,
     Leg,
@@ -40,6 +44,7 @@ __all__ = [
     "Custom",
     "Digital",
     "ExerciseRegion",
+    "ExponentialMixture",
     "Grid",
     "Heston",
     "InputError",
@@ -72,3 +77,10 @@ __all__ = [
     "parameter",
     "price",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """The larger modules load on first use."""
+    if name in ("book", "compare", "numerics", "reference", "testing"):
+        return importlib.import_module(f"pidesplit.{name}")
+    raise AttributeError(f"module 'pidesplit' has no attribute {name!r}")

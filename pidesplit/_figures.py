@@ -3,22 +3,32 @@
 from __future__ import annotations
 
 import importlib.util
+import io
 from pathlib import Path
 from typing import Any
 
 from pidesplit._errors import InputError
+from pidesplit._output_files import check_output_path, write_whole
 
 _FORMATS = ".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg"
 
 
-def check_figure_path(field: str, path: Path) -> None:
-    """Refuse a figure that could not be written, before the work that it would show."""
+def require_matplotlib(field: str, path: Path) -> None:
     if importlib.util.find_spec("matplotlib") is None:
         raise InputError(field, str(path), "needs matplotlib: install pidesplit's `plot` extra")
+
+
+def check_figure_path(field: str, path: Path) -> None:
+    """Refuse a figure that could not be written, before the work that it would show."""
+    require_matplotlib(field, path)
     if path.suffix.lower() not in _FORMATS:
         raise InputError(field, str(path), f"must end in one of {', '.join(_FORMATS)}")
-    if not path.parent.is_dir() or path.is_dir():
-        raise InputError(field, str(path), "must be a file in a folder that exists")
+    check_output_path(field, path)
+
+
+def literal(text: str) -> str:
+    """A user's text as a label, in which matplotlib reads no mathematics."""
+    return text.replace("$", r"\$")
 
 
 def new_figure(rows: int, columns: int) -> tuple[Any, list[Any]]:
@@ -33,4 +43,6 @@ def new_figure(rows: int, columns: int) -> tuple[Any, list[Any]]:
 
 
 def save_figure(figure: Any, path: Path) -> None:
-    figure.savefig(path, dpi=110)
+    image = io.BytesIO()
+    figure.savefig(image, format=path.suffix[1:].lower(), dpi=110)
+    write_whole(path, image.getvalue())

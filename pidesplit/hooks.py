@@ -21,12 +21,20 @@ class Offer:
     """A step can serve a leg. The highest `score` wins: `fft` bids 10, `fractional` 50 and the
     steps made for one alpha 80. A step that scores 0 or less is used only when forced by name.
 
-    A `warning` is passed to the user whenever the step runs.
+    Attributes:
+        warning: why the price cannot be trusted. The user gets it, and the result is never
+            `converged`.
+        space_order, time_order: what the conformance kit holds the step to. Below 2, the engine
+            extrapolates and estimates as for a first-order method.
+        uniform: whether the step needs equal cells in log spot.
     """
 
     score: float
     reason: str
     warning: str | None = None
+    space_order: float = attrs.field(default=2, kw_only=True)
+    time_order: float = attrs.field(default=2, kw_only=True)
+    uniform: bool = attrs.field(default=False, kw_only=True)
 
 
 @attrs.frozen

@@ -17,13 +17,21 @@ from pidesplit import hooks
 from pidesplit._errors import InputError, PluginError
 from pidesplit._fields import hint
 from pidesplit.hooks import JumpStep, hookimpl
-from pidesplit.model import CGMY, Kou, Leg, Merton, TemperedStable, VarianceGamma
+from pidesplit.model import (
+    CGMY,
+    ExponentialMixture,
+    Kou,
+    Leg,
+    Merton,
+    TemperedStable,
+    VarianceGamma,
+)
 
 __all__ = ["PluginFailure", "Registry"]
 
 _CORE = "pidesplit"
 _HOOKS = {"step": "pidesplit_jump_steps", "leg": "pidesplit_leg_types"}
-_BUILT_IN_LEGS = TemperedStable, CGMY, VarianceGamma, Kou, Merton
+_BUILT_IN_LEGS = TemperedStable, CGMY, VarianceGamma, Kou, Merton, ExponentialMixture
 
 
 @attrs.frozen

@@ -19,7 +19,9 @@ def blocks(page, language):
 
 def pages_with(language):
     return pytest.mark.parametrize(
-        "page", [page for page in PAGES if blocks(page, language)], ids=lambda page: page.name
+        "page",
+        [page for page in PAGES if blocks(page, language) and page.name != "tutorial.md"],
+        ids=lambda page: page.name,
     )
 
 

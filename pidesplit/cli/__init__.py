@@ -11,14 +11,17 @@ import typer
 
 import pidesplit
 from pidesplit import AccuracyWarning, InputError, PluginError, SolverError
+from pidesplit.cli._check import check
+from pidesplit.cli._compare import compare, stability
 from pidesplit.cli._output import complain
 from pidesplit.cli._plugins import plugins
 from pidesplit.cli._price import price
+from pidesplit.cli._reproduce import reproduce
 
 __all__ = ["main"]
 
 _app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in price, plugins:
+for _command in price, compare, stability, plugins, check, reproduce:
     _app.command()(_command)
 
 

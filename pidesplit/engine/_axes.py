@@ -6,13 +6,15 @@ import math
 
 import attrs
 
+from pidesplit._errors import InputError
 from pidesplit._solver import Grid
-from pidesplit.engine._spot_axis import SpotAxis
+from pidesplit.engine._spot_axis import EvenAxis, SpotAxis
 from pidesplit.engine._time_mesh import Span
 from pidesplit.engine._variance_axis import VarianceAxis
 
 # About 2 GB for a European.
 MOST_NODES = 40_000_000
+_MOST_CELLS = {"spot": 200_000, "time": 10_000_000}
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -20,7 +22,7 @@ class Axes:
     """A unit grid. A solve takes a whole multiple of it, and `scales` further multiply the spot,
     variance and time axes. If `coupled`, the legs are solved together with the spot direction."""
 
-    spot: SpotAxis
+    spot: SpotAxis | EvenAxis
     variances: tuple[VarianceAxis, ...]
     spans: tuple[Span, ...]
     coupled: bool
@@ -47,3 +49,15 @@ class Axes:
 
 def nodes_of(grid: Grid, factors: int) -> int:
     return math.prod([grid.spot + 1, *[(grid.variance or 0) + 1] * factors])
+
+
+def check_grid(field: str, grid: Grid, factors: int) -> None:
+    """Refuse a grid that is past a limit, before anything is allocated."""
+    if factors and (grid.variance or 0) < 4:
+        raise InputError(f"{field}.variance", grid.variance, "this diffusion needs at least 4")
+    for name, most in _MOST_CELLS.items():
+        if getattr(grid, name) > most:
+            raise InputError(f"{field}.{name}", getattr(grid, name), f"must be at most {most:,}")
+    if nodes_of(grid, factors) > MOST_NODES:
+        rule = f"has {nodes_of(grid, factors):,} nodes, and the memory limit is {MOST_NODES:,}"
+        raise InputError(field, attrs.asdict(grid), rule)

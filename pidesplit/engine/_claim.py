@@ -118,7 +118,7 @@ class Claim:
             return 0.0, 0.0
         forward = request.spots[0] * self._frame.growth(0)
         strike = self._layout.breaks[0].spot if self._layout.breaks else forward
-        near, far = strike * (np.array([2.0, 4.0]) if forward > strike else np.array([0.5, 0.25]))
+        near, far = strike * (np.array([2.0, 4.0]) if forward >= strike else np.array([0.5, 0.25]))
         first, second = contract.value(np.array([near, far]))
         slope = (second - first) / (far - near)
         return first - slope * near, slope

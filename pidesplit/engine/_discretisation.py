@@ -79,7 +79,9 @@ class Discretisation:
             self.splitting, self.adi = splitting, stepper.adi
         split = bool(jumps) and (splitting == "lie" or (splitting == "strang" and bounded))
         apart = bool(jumps) and problem.layout.singular and not self._coupled
-        self.first_order |= split or apart or stepper.adi == "douglas"
+        offers = (jump.choice.offer for jump in jumps)
+        declared = any(min(offer.space_order, offer.time_order) < 2 for offer in offers)
+        self.first_order |= split or apart or declared or stepper.adi == "douglas"
         self.cost = max([self.cost, *(jump.cost for jump in jumps)])
         return stepper
 

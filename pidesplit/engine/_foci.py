@@ -8,10 +8,11 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from pidesplit._errors import InputError
 from pidesplit.contracts import Contract
 from pidesplit.engine._breaks import Break
 from pidesplit.engine._frame import Frame
-from pidesplit.engine._spot_axis import Focus, SpotAxis
+from pidesplit.engine._spot_axis import EvenAxis, Focus, SpotAxis
 
 _MOST_BREAK_FOCI = 6
 _BARRIER_WEIGHT = 0.7
@@ -49,9 +50,7 @@ class Features:
         # Convection against a still boundary squeezes the solution into a layer.
         layer = width * max(min(1, 2 * width / max(abs(self.travel), 1e-300)), 0.02)
 
-        strikes = [found.spot for found in self.breaks if low < found.spot < high]
-        strikes.sort(key=lambda strike: abs(math.log(strike / self.spots[0])))
-        strikes = strikes[:_MOST_BREAK_FOCI]
+        strikes = self._strikes(low, high)
         still = contract.exercise == "american" and not frame.moving
         foci = [Focus(math.log(at), layer if still else width, 1 / len(strikes)) for at in strikes]
         for level in levels:
@@ -71,6 +70,21 @@ class Features:
         spread = max(2 * width, nearest, travel, float(np.ptp(places))) / 2
         foci.append(Focus(centre, spread, _SPOT_WEIGHT))
         return SpotAxis(low, high, foci, [] if frame.moving else levels, strikes, unit)
+
+    def even_axis(self, unit: int) -> EvenAxis:
+        """Equal cells in log spot, for a step that needs them."""
+        low, high = self._bounds()
+        barrier = self.contract.barrier
+        levels = [level for level in self.barriers if level and barrier and barrier.continuous]
+        if any(low < level < high for level in levels):
+            rule = "a step that needs a uniform grid takes no continuous knock-in or window"
+            raise InputError("contract.barrier", barrier, rule)
+        return EvenAxis(low, high, [] if levels else self._strikes(low, high), unit)
+
+    def _strikes(self, low: float, high: float) -> list[float]:
+        strikes = [found.spot for found in self.breaks if low < found.spot < high]
+        strikes.sort(key=lambda strike: abs(math.log(strike / self.spots[0])))
+        return strikes[:_MOST_BREAK_FOCI]
 
     def _bounds(self) -> tuple[float, float]:
         """The ends, with room around each barrier; but a knock-out that is always on is an end."""

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import functools
 import math
+from numbers import Real
 from typing import Any
 
 import attrs
 import numpy as np
 
 from pidesplit.engine._selection import Choice
-from pidesplit.numerics import Array, StepSetup, SweepOperator
+from pidesplit.numerics import Array, StepSetup, SweepOperator, TwoSidedOperator
 
 # Over the whole life, on the busiest line. The coarsest grid takes eight steps.
 _MOST_EXPLICIT_NORM = 8.0
@@ -24,8 +25,7 @@ class JumpTerm:
         self._operator = operator = self._call(choice.step, "prepare", choice.leg, setup)
         if not callable(getattr(operator, "advance", None)):
             raise choice.fault(time, f"prepare returned {operator!r}, which has no advance method")
-        self.drift = float(getattr(operator, "drift", 0.0))
-        self.cost = float(getattr(operator, "cost", 1.0))
+        self.drift, self.cost = self._number("drift", 0.0), self._number("cost", 1.0)
         self.has_generator = all(callable(getattr(operator, m, None)) for m in ("apply", "solve"))
         self.explicit = False
         # The core's own sweeps need no checks or copies. A subclass may have changed them.
@@ -86,11 +86,19 @@ class JumpTerm:
     def sweeps(self) -> list[SweepOperator]:
         """The core's own form of the generator, if the operator is one or names one."""
         generator = getattr(self._operator, "generator", self._operator)
+        if type(generator) is TwoSidedOperator:
+            return list(generator._sides)
         return [generator] if type(generator) is SweepOperator else []
 
     @functools.cached_property
     def _stiffly_stable(self) -> JumpTerm:
         return JumpTerm(self.choice, attrs.evolve(self.setup, pade=(1, 2)), self.time)
+
+    def _number(self, name: str, default: float) -> float:
+        value = getattr(self._operator, name, default)
+        if not isinstance(value, Real) or not math.isfinite(value):
+            raise self.choice.fault(self.time, f"its {name} is {value!r}, not a finite number")
+        return float(value)
 
     def _replace(self, values: Array, result: Array) -> None:
         values[self._live] = result[self._live]

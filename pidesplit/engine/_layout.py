@@ -66,7 +66,7 @@ class Layout:
         ends = domain.ends(request, periods, self.frame)
         self.barriers = self._reachable_barriers(*ends)
         self.breaks = breaks_of(contract, *ends)
-        self._features = Features(
+        self.features = Features(
             contract=contract,
             spots=request.spots,
             frame=self.frame,
@@ -101,7 +101,7 @@ class Layout:
         )
         graded = wild or self._barred or request.contract.exercise == "american"
         return Axes(
-            spot=self._features.axis(spot, sharp=coupled),
+            spot=self.features.axis(spot, sharp=coupled),
             variances=tuple(
                 VarianceAxis(factor, maturity, deviations, variance) for factor in self._factors
             ),

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 
 import attrs
 import numpy as np
 
-from pidesplit._errors import InputError, PluginError
+from pidesplit._errors import InputError
 from pidesplit.contracts._dates import SAME_TIME
 from pidesplit.engine._request import Request
 from pidesplit.model import Leg, Model
+from pidesplit.model._model import leg_fault
 from pidesplit.model._term import value_at
+
+_PROBES = 0.5 + 1j * np.array([0, 1, 1e3, 1e6, 1e12])
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -68,16 +70,15 @@ def _checked_legs(model: Model, time: float) -> dict[str, Leg]:
         try:
             low, high = leg.strip()
             with np.errstate(all="ignore"):
-                size = abs(leg.compensated([0.5, 0.5 + 1j])).sum()
+                finite = np.isfinite(leg.compensated(_PROBES))
         except OverflowError:
-            size = math.inf
+            finite = np.zeros(1, dtype=bool)
         except Exception as error:
-            problem = f"{type(error).__name__}: {error}"
-            kind = type(leg).__name__
-            raise PluginError(f"{kind} failed for {name} at time {time:g}: {problem}") from error
+            raise leg_fault(leg, name, time, error) from error
         if not (low <= 0 and high >= 1):
             rule = f"its strip ({low:g}, {high:g}) must contain [0, 1], or the forward is infinite"
             raise InputError(f"model.{name}", leg, rule)
-        if not math.isfinite(size):
-            raise InputError(f"model.{name}", leg, "its exponent must be finite")
+        if not finite.all():
+            rule = f"its exponent must be finite, and at z = {_PROBES[finite.argmin()]:g} it is not"
+            raise InputError(f"model.{name}", leg, rule)
     return legs

@@ -11,11 +11,10 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from pidesplit._errors import AccuracyWarning, InputError
+from pidesplit._errors import AccuracyWarning
 from pidesplit._result import Quote, Result
-from pidesplit._solver import Grid
 from pidesplit.contracts import Cash, Digital, Vanilla
-from pidesplit.engine._axes import MOST_NODES, nodes_of
+from pidesplit.engine._axes import check_grid
 from pidesplit.engine._bumps import Bump
 from pidesplit.engine._ladder import Ladder, Outcome, combine
 from pidesplit.engine._layout import Layout
@@ -29,8 +28,6 @@ from pidesplit.numerics import Array
 from pidesplit.numerics._workers import Workers
 
 _UNIT_CELLS = 16, 4, 4
-_MOST_SPOT_CELLS = 200_000
-_MOST_STEPS = 10_000_000
 
 
 def price_request(request: Request, sensitivities: Sequence[str]) -> Result:
@@ -40,7 +37,7 @@ def price_request(request: Request, sensitivities: Sequence[str]) -> Result:
     tolerance = None if grid else request.solver.tolerance or default
     with contextlib.closing(Workers(request.solver.threads)) as workers:
         if grid is not None:
-            _check_grid(grid, len(request.model.diffusion.factors()))
+            check_grid("solver.grid", grid, len(request.model.diffusion.factors()))
             # The domain must not depend on the cell counts, or the order would not show.
             problem = _problem(request, default / 100, workers, min((grid.spot / 400) ** 2, 1e3))
             axes = problem.axes(grid.spot, grid.variance or 0, grid.time, exact=True)
@@ -65,19 +62,6 @@ def _default_tolerance(request: Request) -> float:
     if isinstance(contract, Digital | Cash):
         return 1e-4 * (contract.payout or (contract.barrier and contract.barrier.rebate) or 1.0)
     return 1e-5 * request.market.spot
-
-
-def _check_grid(grid: Grid, factors: int) -> None:
-    if factors and (grid.variance or 0) < 4:
-        raise InputError("solver.grid.variance", grid.variance, "this diffusion needs at least 4")
-    for name, most in ("spot", _MOST_SPOT_CELLS), ("time", _MOST_STEPS):
-        if getattr(grid, name) > most:
-            raise InputError(
-                f"solver.grid.{name}", getattr(grid, name), f"must be at most {most:,}"
-            )
-    if nodes_of(grid, factors) > MOST_NODES:
-        rule = f"has {nodes_of(grid, factors):,} nodes, and the memory limit is {MOST_NODES:,}"
-        raise InputError("solver.grid", attrs.asdict(grid), rule)
 
 
 def _problem(
@@ -136,6 +120,17 @@ def _bounded(problem: Problem, prices: Array, floors: Array) -> Array:
     return np.clip(prices, floors, ceiling)
 
 
+def _is_wild(problem: Problem, prices: Array, bounded: Array) -> bool:
+    request = problem.request
+    contract = request.contract
+    if type(contract) is Vanilla:
+        growth = sum(max(-each.rate, -each.dividend, 0) * each.length for each in problem.periods)
+        rebate = contract.barrier.rebate if contract.barrier else 0.0
+        most = np.maximum(request.spots, contract.strike) + rebate
+        bounded = np.minimum(bounded, most * math.exp(growth))
+    return bool(np.abs(prices - bounded).max() > 1e3 * _default_tolerance(request))
+
+
 def _result(
     problem: Problem,
     outcome: Outcome,
@@ -154,10 +149,13 @@ def _result(
         )
     )
     messages = finest.schedule.warnings()
+    if _is_wild(problem, outcome.quotes[PRICE], table[PRICE]):
+        messages += ("the price is far outside its bounds: the solve is unstable or too coarse",)
     converged = None
     if outcome.errors is not None and tolerance is not None:
-        converged = bool(outcome.errors.max() <= tolerance)
-        if not converged:
+        met = bool(outcome.errors.max() <= tolerance)
+        converged = met and not messages  # A ladder cannot see the errors that those warn of.
+        if not met:
             messages += (
                 f"the tolerance {tolerance:.2g} was not met within the limit of work "
                 f"(solver.max_work = {request.solver.max_work:.2g}); "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -43,7 +43,10 @@ class Problem:
 
     def axes(self, spot: int, variance: int, time: int, exact: bool) -> Axes:
         """Axes with these unit cell counts. Unless `exact`, events may add time steps."""
-        return self.layout.axes(spot, variance, time, exact, self._can_couple())
+        axes = self.layout.axes(spot, variance, time, exact, self._can_couple())
+        if any(choice.offer.uniform for choice, _ in self._choices()):
+            return attrs.evolve(axes, spot=self.layout.features.even_axis(spot))
+        return axes
 
     def jump_term(self, choice: Choice, grid: SpotGrid, activity: Array, time: float) -> JumpTerm:
         key = choice.step_name, id(choice.leg)
@@ -77,15 +80,18 @@ class Problem:
             memo={},
         )
 
+    def _choices(self) -> Iterator[tuple[Choice, float]]:
+        for period in self.periods:
+            time = (period.start + period.end) / 2
+            yield from ((choice, time) for choice in self.selector.at(period, time))
+
     def _can_couple(self) -> bool:
         """Whether the value is singular at a barrier, and the legs to blame run on sweeps."""
         if not self.layout.singular or self.request.solver.splitting not in ("auto", "corrected"):
             return False
         trial = SpotGrid(self.request.spots[0] * np.exp(np.linspace(-1, 1, 33)))
-        for period in self.periods:
-            time = (period.start + period.end) / 2
-            for choice in self.selector.at(period, time):
-                term = self.jump_term(choice, trial, np.ones((1, 1)), time)
-                if not term.has_generator or (not term.sweeps and self.layout.is_stiff(choice.leg)):
-                    return False
+        for choice, time in self._choices():
+            term = self.jump_term(choice, trial, np.ones((1, 1)), time)
+            if not term.has_generator or (not term.sweeps and self.layout.is_stiff(choice.leg)):
+                return False
         return True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import attrs
@@ -21,8 +22,7 @@ class Choice:
     step: JumpStep = attrs.field(eq=False)
     step_name: str
     plugin: str
-    reason: str
-    warning: str | None
+    offer: Offer
 
     def fault(self, time: float, problem: str) -> PluginError:
         return PluginError(
@@ -71,12 +71,14 @@ class Selector:
         step = self._registry.find("step", field, wanted)
         verdict = verdicts[step.name]
         if isinstance(verdict, Refusal):
+            able = [key for key, offer in offers.items() if offer.score > 0] or offers
             rule = (
                 f"cannot serve {name} from time {period.start:g} to {period.end:g}: "
-                f"{verdict.reason}; the steps that can are {', '.join(offers) or 'none'}"
+                f"{verdict.reason}; the steps that can are {', '.join(able) or 'none'}"
             )
             raise InputError(field, wanted, rule)
-        return self._choice(name, leg, step, prefix + verdict.reason, verdict.warning)
+        offer = attrs.evolve(verdict, reason=f"{prefix}{verdict.reason}")
+        return self._choice(name, leg, step, offer)
 
     def _assess(self, name: str, leg: Leg, time: float) -> dict[str, Offer | Refusal]:
         verdicts = {}
@@ -85,23 +87,22 @@ class Selector:
                 verdict = step.assess(leg)
                 if not isinstance(verdict, Offer | Refusal):
                     raise TypeError(f"it returned {verdict!r}, not an Offer or a Refusal")
+                if isinstance(verdict, Offer) and math.isnan(verdict.score):
+                    raise ValueError("its score is NaN")
             except Exception as error:
                 problem = f"assess raised {type(error).__name__}: {error}"
-                raise self._choice(name, leg, step).fault(time, problem) from error
+                raise self._choice(name, leg, step, Offer(0, "")).fault(time, problem) from error
             verdicts[key] = verdict
         return verdicts
 
-    def _choice(
-        self, name: str, leg: Leg, step: JumpStep, reason: str = "", warning: str | None = None
-    ) -> Choice:
+    def _choice(self, name: str, leg: Leg, step: JumpStep, offer: Offer) -> Choice:
         return Choice(
             name=name,
             leg=leg,
             step=step,
             step_name=step.name,
             plugin=self._registry.plugin_of("step", step.name),
-            reason=reason,
-            warning=warning,
+            offer=offer,
         )
 
 
@@ -117,8 +118,8 @@ class Schedule:
             self._changes.append((end, choices))
 
     def warnings(self) -> tuple[str, ...]:
-        choices = (choice for _, batch in self._changes for choice in batch if choice.warning)
-        return tuple(dict.fromkeys(f"{choice.step_name}: {choice.warning}" for choice in choices))
+        choices = (each for _, batch in self._changes for each in batch if each.offer.warning)
+        return tuple(dict.fromkeys(f"{each.step_name}: {each.offer.warning}" for each in choices))
 
     def entries(self) -> tuple[ScheduleEntry, ...]:
         by_leg: dict[str, list[ScheduleEntry]] = {}
@@ -131,7 +132,7 @@ class Schedule:
                     start=start,
                     end=end,
                     step=choice.step_name,
-                    reason=choice.reason,
+                    reason=choice.offer.reason,
                 )
                 if runs and (runs[-1].step, runs[-1].reason) == (entry.step, entry.reason):
                     entry = attrs.evolve(entry, start=runs.pop().start)

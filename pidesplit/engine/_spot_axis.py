@@ -69,6 +69,22 @@ class SpotAxis:
         return _position(self._foci, math.log(spot))[0]
 
 
+class EvenAxis:
+    """Equal cells in log spot. The range is stretched until the first of `strikes` is a node."""
+
+    def __init__(self, low: float, high: float, strikes: Sequence[float], unit: int) -> None:
+        self.unit, self._ends = unit, (low, high)
+        if strikes:
+            below, above = math.log(strikes[0] / low), math.log(high / strikes[0])
+            node = min(max(round(unit * below / (below + above)), 1), unit - 1)
+            width = max(below / node, above / (unit - node))
+            low = strikes[0] * math.exp(-node * width)
+            self._ends = low, low * math.exp(unit * width)
+
+    def spots(self, multiple: int) -> Array:
+        return np.geomspace(*self._ends, self.unit * multiple + 1)
+
+
 @kernel
 def _monotone_cubic(knots: Array, multiple: int) -> Array:
     """Fritsch and Butland's C1 curve through (whole x, rising y), at steps of 1 / multiple.

@@ -11,6 +11,7 @@ from pidesplit.model._jumps import CGMY, Kou, Merton, TemperedStable, VarianceGa
 from pidesplit.model._leg import Leg
 from pidesplit.model._leverage import Leverage
 from pidesplit.model._market import CashDividend, Market
+from pidesplit.model._mixture import ExponentialMixture
 from pidesplit.model._model import Model
 from pidesplit.model._term import Parameter, TermStructure, parameter
 
@@ -19,6 +20,7 @@ __all__ = [
     "BlackScholes",
     "CashDividend",
     "Diffusion",
+    "ExponentialMixture",
     "Heston",
     "Kou",
     "Leg",

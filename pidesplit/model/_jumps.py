@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pidesplit._errors import InputError
 from pidesplit._fields import choice
 from pidesplit.model._leg import Leg
-from pidesplit.model._term import Parameter, TermStructure, parameter
+from pidesplit.model._term import Parameter, parameter
 
 
 @attrs.frozen(kw_only=True)
@@ -21,18 +21,21 @@ class TemperedStable(Leg):
     """Jumps y on one side, with density intensity exp(-decay |y|) / |y|^(1 + alpha)."""
 
     type: ClassVar[str] = "tempered_stable"
+    examples: ClassVar = [
+        {"side": side, "intensity": 0.03 * 10 ** (2 - alpha), "decay": 10, "alpha": alpha}
+        for side, alphas in (("up", (-2.5, -1, 0, 0.5, 1)), ("down", (-2, 0, 1, 1.5)))
+        for alpha in alphas
+    ]
 
     side: str = choice("up", "down")
     intensity: Parameter = parameter(at_least=0)
     decay: Parameter = parameter(above=0)
     alpha: Parameter = parameter(at_least=-100, below=2)
 
-    def __attrs_post_init__(self) -> None:
-        curve = self.decay
-        lowest = min(curve.values) if isinstance(curve, TermStructure) else curve
-        if self.side == "up" and lowest <= 1:
+    def validate(self) -> None:
+        if self.side == "up" and self.decay <= 1:
             rule = "must be greater than 1 for an up leg, or the forward is infinite"
-            raise InputError("decay", lowest, rule)
+            raise InputError("decay", self.decay, rule)
 
     @property
     def sign(self) -> int:
@@ -81,6 +84,7 @@ class CGMY(Leg):
     """Two tempered stable legs of intensity `c` and alpha `y`, with decay `g` down and `m` up."""
 
     type: ClassVar[str] = "cgmy"
+    examples: ClassVar = [{"c": 1, "g": 8, "m": 12, "y": 0.5}]
 
     c: Parameter = parameter(at_least=0)
     g: Parameter = parameter(above=0)
@@ -96,16 +100,14 @@ class VarianceGamma(Leg):
     """Brownian motion (drift `theta`, volatility `sigma`) on a gamma clock of variance `nu`."""
 
     type: ClassVar[str] = "variance_gamma"
+    examples: ClassVar = [{"sigma": 0.2, "nu": 0.2, "theta": -0.1}]
 
     sigma: Parameter = parameter(at_least=0)
     nu: Parameter = parameter(above=0)
     theta: Parameter = parameter()
 
-    def __attrs_post_init__(self) -> None:
-        if any(isinstance(value, TermStructure) for value in (self.sigma, self.nu, self.theta)):
-            for time in (*self.knots(), math.inf):
-                self.at(time)
-        elif self.nu * (self.theta + self.sigma**2 / 2) >= 1:
+    def validate(self) -> None:
+        if self.nu * (self.theta + self.sigma**2 / 2) >= 1:
             rule = "must keep nu (theta + sigma^2 / 2) below 1, or the forward is infinite"
             raise InputError("nu", self.nu, rule)
 
@@ -125,6 +127,7 @@ class Kou(Leg):
     """Jumps at rate `intensity`, up with probability `p_up`, of exponential log size."""
 
     type: ClassVar[str] = "kou"
+    examples: ClassVar = [{"intensity": 2, "p_up": 0.4, "decay_up": 12, "decay_down": 8}]
 
     intensity: Parameter = parameter(at_least=0)
     p_up: Parameter = parameter(at_least=0, at_most=1)
@@ -142,6 +145,7 @@ class Merton(Leg):
     """Jumps at rate `intensity`, whose log size is normal with this `mean` and `stdev`."""
 
     type: ClassVar[str] = "merton"
+    examples: ClassVar = [{"intensity": 0.5, "mean": -0.1, "stdev": 0.15}]
 
     intensity: Parameter = parameter(at_least=0)
     mean: Parameter = parameter()

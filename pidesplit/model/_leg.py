@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import ClassVar, Self
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -18,18 +19,31 @@ class Leg:
     """A Levy process added to the log spot, always compensated so that the forward is kept.
 
     A subclass sets `type`, declares its fields with `parameter`, and gives `exponent` and
-    `strip`; or it gives `parts`, if it is a sum of other legs. These three are called only on
-    copies frozen at one time, in which every parameter is a float.
+    `strip`; or it gives `parts`, if it is a sum of other legs. These three and `validate` are
+    called only on copies frozen at one time, in which every parameter is a float. `examples` holds
+    sets of fields for the conformance kit to try.
 
     `clock` names the variance factor V that drives the leg, if any. `activity` says whether the
     leg runs at rate sqrt(V) or V. `step` forces a jump step by name.
     """
 
     type: ClassVar[str]
+    examples: ClassVar[Sequence[Mapping[str, Any]]] = ()
 
     clock: str | None = text(None)
     activity: str = choice("sqrt", "linear", default="sqrt")
     step: str = text("auto")
+
+    def __attrs_post_init__(self) -> None:
+        frozen = self.at(math.inf)
+        if frozen is self:
+            self.validate()
+        elif type(self).validate is not Leg.validate:
+            for time in self.knots():
+                self.at(time)  # Each frozen copy validates itself.
+
+    def validate(self) -> None:
+        """Raise `InputError` if the parameters break a rule that ties several together."""
 
     def exponent(self, z: NDArray[np.complex128]) -> NDArray[np.complex128]:
         """log E exp(z X_1) for complex z with real part in the strip, up to a term linear in z."""

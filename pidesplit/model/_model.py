@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from pidesplit._errors import InputError
+from pidesplit._errors import InputError, PluginError
 from pidesplit._fields import checked, items
 from pidesplit.model._diffusions import Diffusion
 from pidesplit.model._leg import Leg
@@ -24,6 +24,12 @@ def _legs(name: str, value: object) -> tuple[Leg, ...]:
         if not isinstance(leg, Leg):
             raise InputError(f"{name}[{i}]", leg, "must be a Leg")
     return tuple(legs)
+
+
+def leg_fault(leg: Leg, name: str, time: float, error: Exception) -> PluginError:
+    kind = f"{type(leg).__module__}.{type(leg).__name__}"
+    problem = f"{type(error).__name__}: {error}"
+    return PluginError(f"leg type {kind} failed for {name} at time {time:g}: {problem}")
 
 
 @attrs.frozen
@@ -49,9 +55,15 @@ class Model:
         """The simple legs frozen at `time`, by names such as `jumps[0]` or `jumps[1].up`."""
         legs = {}
         for i, entry in enumerate(self.jumps):
-            frozen = entry.at(time)
+            try:
+                frozen = entry.at(time)
+                parts = dict(frozen.parts())
+            except InputError as error:
+                raise error.within(f"model.jumps[{i}]") from None
+            except Exception as error:
+                raise leg_fault(entry, f"jumps[{i}]", time, error) from error
             shared = {"clock": entry.clock, "activity": entry.activity, "step": entry.step}
-            for label, part in frozen.parts().items():
+            for label, part in parts.items():
                 name = f"jumps[{i}].{label}" if label else f"jumps[{i}]"
                 legs[name] = part if part is frozen else attrs.evolve(part, **shared)  # type: ignore[arg-type]
         return legs

@@ -7,6 +7,7 @@ from pidesplit.numerics._pade import pade_terms
 from pidesplit.numerics._quadrature import decay_quadrature, fewest_terms
 from pidesplit.numerics._setup import Accuracy, StepSetup
 from pidesplit.numerics._sweeps import Convolution, SweepOperator
+from pidesplit.numerics._two_sided import TwoSidedOperator
 
 __all__ = [
     "Accuracy",
@@ -17,6 +18,7 @@ __all__ = [
     "SpotGrid",
     "StepSetup",
     "SweepOperator",
+    "TwoSidedOperator",
     "decay_quadrature",
     "fewest_terms",
     "pade_terms",

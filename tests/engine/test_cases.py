@@ -5,10 +5,8 @@ import pytest
 import pidesplit as ps
 from tests.support import cases
 
-BUILT_IN = [case for case in cases("european", "exotic", "hard") if "nig" not in case["id"]]
 
-
-@pytest.mark.parametrize("case", BUILT_IN, ids=lambda case: case["id"])
+@pytest.mark.parametrize("case", cases("european", "exotic", "hard"), ids=lambda case: case["id"])
 def test_case(case):
     result = ps.Job.from_dict(case["job"]).price()
     assert result.converged

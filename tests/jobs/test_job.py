@@ -25,10 +25,9 @@ def changed(path, value):
 
 def test_jobs_survive_json_and_pickle():
     for case in cases("european", "exotic", "hard"):
-        if "nig" not in case["id"]:
-            job = ps.Job.from_dict(case["job"])
-            assert ps.Job.from_dict(json.loads(json.dumps(job.to_dict()))) == job
-            assert pickle.loads(pickle.dumps(job)) == job
+        job = ps.Job.from_dict(case["job"])
+        assert ps.Job.from_dict(json.loads(json.dumps(job.to_dict()))) == job
+        assert pickle.loads(pickle.dumps(job)) == job
 
 
 @pytest.mark.parametrize(

@@ -171,11 +171,10 @@ def test_a_leg_needs_only_an_exponent_and_a_strip():
         def exponent(self, z):
             return 0.5 * (math.sqrt(15**2 - 5**2) - np.sqrt(15**2 - (z - 5) ** 2))
 
-    exotic = json.loads((FOLDER / "exotic.json").read_text())
-    case = next(case for case in exotic if case["id"] == "fypy_nig_call")
     model = ps.Model(ps.BlackScholes(sigma=0), [NormalInverseGaussian()])
-    result = fourier_price(model, CALL, ps.Market(**case["job"]["market"]))
-    assert abs(result.price - case["price"]) <= case["uncertainty"] + result.error_estimate
+    result = fourier_price(model, CALL, ps.Market(spot=100, rate=0.05, dividend=0.01))
+    # From jkirkby3/fypy, tests/pricing/fourier/Test_Proj_European.py.
+    assert abs(result.price - 9.63000693130414) <= 1e-10 + result.error_estimate
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,48 @@
+"""`pidesplit reproduce`."""
+
+from __future__ import annotations
+
+import csv
+import io
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pidesplit import InputError, PluginError
+from pidesplit._figures import require_matplotlib, save_figure
+from pidesplit._output_files import write_whole
+from pidesplit.cli._output import print_table, progress_bar, say
+
+
+def reproduce(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for figures and tables.")],
+) -> None:
+    """Rerun the experiments of Itkin and Carr's paper, beside the exact answers."""
+    require_matplotlib("--out", out)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError("--out", str(out), f"must be a folder: {error.strerror}") from None
+    # The experiments belong to the paper's plugin, which the core may not import.
+    experiments = [each for point in entry_points(group="pidesplit.paper") for each in point.load()]
+    if not experiments:
+        raise PluginError("the paper's plugin is not installed; install pidesplit again")
+    reports = []
+    with progress_bar() as progress:
+        for i, experiment in enumerate(experiments):
+            name = experiment.__name__
+            if progress is not None:
+                progress(name, i / len(experiments))
+            figure, headers, rows = experiment()
+            if figure is not None:
+                save_figure(figure, out / f"{name}.png")
+            text = io.StringIO()
+            csv.writer(text, lineterminator="\n").writerows([headers, *rows])
+            write_whole(out / f"{name}.csv", text.getvalue())
+            reports.append((f"{name}: {experiment.__doc__.splitlines()[0]}", headers, rows))
+    for title, headers, rows in reports:
+        cells = ([f"{x:.4g}" if isinstance(x, float) else x for x in row] for row in rows)
+        print_table(title, headers, cells)
+    say(f"The figures and tables are in {out}")

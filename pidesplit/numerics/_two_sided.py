@@ -1,0 +1,50 @@
+"""The jump operator of a leg that jumps both ways."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pidesplit.numerics._arrays import Array
+from pidesplit.numerics._coupled import CoupledLines
+from pidesplit.numerics._exponentials import Exponentials
+from pidesplit.numerics._setup import StepSetup
+from pidesplit.numerics._sweeps import SweepOperator
+
+
+class TwoSidedOperator:
+    """The sum of two `SweepOperator`s, at O(n m) a line. Second order in space and time.
+
+    `solve` is exact for the sum. `advance` takes the sides in turn: they commute but for the
+    grid's own error.
+    """
+
+    def __init__(self, up: Exponentials, down: Exponentials, setup: StepSetup) -> None:
+        self.drift = setup.drift
+        self._setup = setup
+        self._sides = SweepOperator(up, setup), SweepOperator(down, setup, drift=0.0)
+        self._lines: dict[tuple[int, ...], CoupledLines] = {}
+
+    def advance(self, values: Array, dt: float) -> Array:
+        """exp(dt a J) values."""
+        up, down = self._sides
+        result = up.advance(values, dt / 2)
+        down._advance_in_place(result, dt / 2)
+        down._advance_in_place(result, dt / 2)
+        up._advance_in_place(result, dt / 2)
+        return result
+
+    def apply(self, values: Array) -> Array:
+        """a J values."""
+        up, down = self._sides
+        return up.apply(values) + down.apply(values)
+
+    def solve(self, values: Array, c: float) -> Array:
+        """The u with (I - c a J) u = values."""
+        result = self._sides[0]._checked(values).copy()
+        nodes, shape = len(result), result.shape[1:]
+        if shape not in self._lines:
+            no_diffusion = np.empty((0, 3, nodes)), np.empty((result[0].size, 0))
+            grid, workers = self._setup.grid, self._setup._workers
+            self._lines[shape] = CoupledLines(grid, *no_diffusion, self._sides, shape, workers)
+        self._lines[shape].solve(result, float(c))
+        return result

@@ -1,0 +1,57 @@
+"""Running checks, and what they report."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, TypeVar
+
+import attrs
+import numpy as np
+
+T = TypeVar("T")
+
+
+@attrs.frozen
+class Check:
+    """One row of the kit's report. `detail` says what was measured, and what is allowed."""
+
+    name: str
+    passed: bool
+    detail: str
+
+
+class Measure(NamedTuple):
+    """A check passes if `excess` is at most 1."""
+
+    excess: float
+    detail: str
+
+
+def at_most(limit: float, size: float, what: str) -> Measure:
+    return Measure(size / limit, f"{what} {size:.2g} (limit {limit:.2g})")
+
+
+def describe(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"
+
+
+def run_checks(
+    checks: Mapping[str, Callable[[T], Measure]], subjects: Sequence[tuple[T, str]]
+) -> tuple[Check, ...]:
+    """A row for each check, from the worst of the (subject, label) pairs."""
+    rows = []
+    for name, check in checks.items():
+        measures = ((_measure(check, subject), label) for subject, label in subjects)
+        (excess, detail), label = max(measures, key=lambda pair: pair[0].excess)
+        rows.append(Check(name, excess <= 1, detail if excess <= 1 else f"{detail}, for {label}"))
+    return tuple(rows)
+
+
+def _measure(check: Callable[[T], Measure], subject: T) -> Measure:
+    try:
+        with np.errstate(all="ignore"):
+            excess, detail = check(subject)
+    except Exception as error:
+        return Measure(math.inf, describe(error))
+    return Measure(math.inf if math.isnan(excess) else float(excess), detail)

@@ -1,0 +1,97 @@
+"""What the exponent of any Levy process must satisfy. Errors are relative to its size."""
+
+from __future__ import annotations
+
+import math
+import pickle
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pidesplit.model import Leg
+from pidesplit.testing._check import Measure, at_most
+
+_FREQUENCIES = np.geomspace(0.1, 1e3, 161)
+_POINTS = np.asarray(0.5 + 1j * _FREQUENCIES, dtype=complex)
+
+
+def _relative(error: NDArray[np.generic], values: NDArray[np.generic]) -> float:
+    return float((np.abs(error) / (np.abs(values) + 1e-3 * np.abs(values).mean() + 1e-300)).max())
+
+
+def _real_points(leg: Leg) -> NDArray[np.float64]:
+    low, high = leg.strip()
+    return np.linspace(max(low, -20), min(high, 21), 101)[1:-1]
+
+
+def strip(leg: Leg) -> Measure:
+    low, high = leg.strip()
+    holds = low <= 0 and high >= 1
+    verb = "contains" if holds else "must contain"
+    return Measure(0 if holds else math.inf, f"({low:.4g}, {high:.4g}) {verb} [0, 1]")
+
+
+def zero(leg: Leg) -> Measure:
+    values = leg.compensated([0, 0.5])
+    return at_most(1e-9, _relative(values[:1], values[1:]), "the exponent at 0 is")
+
+
+def finite(leg: Leg) -> Measure:
+    high = np.outer([0, 0.5], [1] * 15) + 1j * np.geomspace(0.1, 1e13, 15)
+    points = np.concatenate((high.ravel(), high.ravel().conj(), _real_points(leg)))
+    bad = points[~np.isfinite(leg.compensated(points))]
+    if bad.size:
+        return Measure(math.inf, f"the exponent is NaN or infinite at z = {bad[0]:.3g}")
+    return Measure(0, "across the strip, and up to frequency 1e13")
+
+
+def real(leg: Leg) -> Measure:
+    points = np.concatenate((_POINTS, _real_points(leg)))
+    values = leg.compensated(points)
+    error = _relative(leg.compensated(points.conj()) - values.conj(), values)
+    return at_most(1e-8, error, "psi(conj z) differs from conj psi(z) by")
+
+
+def analytic(leg: Leg) -> Measure:
+    """A pole or a branch cut breaks the mean value property on any circle that it crosses."""
+    real_points = _real_points(leg)
+    centres = np.concatenate((0.5 + 1j * np.arange(0, 200, 0.4), real_points[2:-2]))
+    radii = np.where(centres.imag > 0, 0.25, min(real_points[1] - real_points[0], 0.25))
+    circles = centres[:, None] + radii[:, None] * np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
+    values = leg.compensated(circles)
+    errors = np.abs(values.mean(axis=1) - leg.compensated(centres))
+    errors /= np.abs(values).max(axis=1) + 1e-300
+    where = centres[errors.argmax()]
+    return at_most(1e-6, errors.max(), f"near z = {where:.3g} Cauchy's formula misses by")
+
+
+def dissipative(leg: Leg) -> Measure:
+    """|E exp(ikX)| <= 1, and the variance is positive under every exponential tilt."""
+    on_axis, values = leg.compensated(1j * _FREQUENCIES), leg.compensated(_real_points(leg)).real
+    gain = _relative(np.maximum(on_axis.real, 0), on_axis)
+    concave = _relative(np.minimum(np.diff(values, 2), 0), values[1:-1])
+    return at_most(1e-8, max(gain, concave), "Re psi(ik) is above 0, or psi is concave, by")
+
+
+def parts(leg: Leg) -> Measure:
+    whole = leg.compensated(_POINTS)
+    total = sum(part.compensated(_POINTS) for part in leg.parts().values())
+    return at_most(1e-6, _relative(total - whole, whole), "their sum differs from the exponent by")
+
+
+def inputs(leg: Leg) -> Measure:
+    points = _POINTS.copy()
+    leg.exponent(points)
+    return at_most(1e-300, np.abs(points - _POINTS).max(), "exponent changes z by")
+
+
+def pickling(leg: Leg) -> Measure:
+    values = leg.compensated(_POINTS)
+    error = _relative(pickle.loads(pickle.dumps(leg)).compensated(_POINTS) - values, values)
+    return at_most(1e-12, error, "a pickled copy differs by")
+
+
+LEG_CHECKS = {
+    check.__name__: check
+    for check in (strip, zero, finite, real, analytic, dissipative, parts, inputs, pickling)
+}
