@@ -13,20 +13,28 @@ import attrs
 import numpy as np
 
 from pidesplit._errors import MISSING, InputError
+from pidesplit._spelling import Unit, read_number
 
 T = TypeVar("T")
+
+# Daily dates for 75 years.
+MOST_ITEMS = 20_000
 
 
 @attrs.frozen(kw_only=True)
 class Bounds:
-    """The range that a finite number must lie in."""
+    """The range that a finite number must lie in. It may be given as text: with a `unit`, also
+    as a percentage or as a tenor."""
 
     above: float | None = None
     at_least: float | None = None
     below: float | None = None
     at_most: float | None = None
+    unit: Unit | None = None
 
     def check(self, name: str, value: object) -> float:
+        if isinstance(value, str):
+            value = read_number(name, value, self.unit)
         if isinstance(value, bool) or not isinstance(value, Real):
             raise InputError(name, value, "must be a number")
         try:
@@ -46,6 +54,9 @@ class Bounds:
         return number
 
 
+TIMES = Bounds(at_least=0, unit="time")
+
+
 def checked(check: Callable[[str, Any], Any], default: Any = attrs.NOTHING) -> Any:
     """A field stored as `check(name, value)`. With a default of None it may be None."""
 
@@ -57,11 +68,11 @@ def checked(check: Callable[[str, Any], Any], default: Any = attrs.NOTHING) -> A
     return attrs.field(default=default, converter=attrs.Converter(convert, takes_field=True))
 
 
-def number(default: Any = attrs.NOTHING, **bounds: float) -> Any:
+def number(default: Any = attrs.NOTHING, **bounds: Any) -> Any:
     return checked(Bounds(**bounds).check, default)
 
 
-def count(default: Any = attrs.NOTHING, **bounds: float) -> Any:
+def count(default: Any = attrs.NOTHING, **bounds: Any) -> Any:
     return checked(lambda name, value: whole_number(name, value, Bounds(**bounds)), default)
 
 
@@ -74,7 +85,7 @@ def text(default: Any = attrs.NOTHING) -> Any:
     def check(name: str, value: object) -> str:
         if not isinstance(value, str):
             raise InputError(name, value, "must be a name, as text")
-        return value
+        return value.strip().lower()
 
     return checked(check, default)
 
@@ -103,11 +114,13 @@ def hint(value: object, options: Iterable[str]) -> str:
     return f" (did you mean {close[0]!r}?)" if close else ""
 
 
-def items(name: str, value: object) -> list[Any]:
+def items(name: str, value: object, most: int = MOST_ITEMS) -> list[Any]:
     if isinstance(value, np.ndarray) and value.ndim > 0:
-        return value.tolist()
+        value = value.tolist()
     if isinstance(value, str | bytes) or not isinstance(value, Sequence):
         raise InputError(name, value, "must be a list")
+    if len(value) > most:
+        raise InputError(name, value, f"has {len(value):,} entries, and the limit is {most:,}")
     return list(value)
 
 
@@ -125,6 +138,19 @@ def increasing(name: str, value: object, bounds: Bounds) -> tuple[float, ...]:
     return result
 
 
+def table(name: str, value: object) -> dict[str, Any]:
+    """A mapping's fields by their lower-case names, without stray spaces."""
+    if not isinstance(value, Mapping):
+        raise InputError(name, value, "must be a table of fields")
+    fields: dict[str, Any] = {}
+    for spelt, item in value.items():
+        key = str(spelt).strip().lower()
+        if key in fields:
+            raise InputError(f"{name}.{key}", item, "is given twice")
+        fields[key] = item
+    return fields
+
+
 def build(cls: type[T], name: str, value: object) -> T:
     """`cls` from a mapping of its fields. Errors name the field as `name.field`."""
     if isinstance(value, cls):
@@ -132,11 +158,13 @@ def build(cls: type[T], name: str, value: object) -> T:
     if not isinstance(value, Mapping):
         raise InputError(name, value, f"must be a table of fields or a {cls.__name__}")
     fields = {field.name: field for field in attrs.fields(cls) if field.init}  # type: ignore[arg-type]
+    spellings = {key.lower(): key for key in fields}
+    value = {spellings.get(key, key): item for key, item in table(name, value).items()}
     try:
         for key, item in value.items():
             if key not in fields:
                 rule = f"unknown field{hint(key, fields)}; the fields are {', '.join(fields)}"
-                raise InputError(str(key), item, rule)
+                raise InputError(key, item, rule)
         for key, field in fields.items():
             if field.default is attrs.NOTHING and key not in value:
                 raise InputError(key, MISSING, "is required")

@@ -1,4 +1,4 @@
-"""Writing a file whole or not at all."""
+"""Writing a file whole or not at all, and with no text that a spreadsheet would run."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from pidesplit._errors import InputError
+
+_FORMULA_STARTS = "=", "+", "-", "@", "\t", "\r", "\n"
 
 
 def check_output_path(field: str, path: Path, inputs: Iterable[Path] = ()) -> None:
@@ -38,3 +40,10 @@ def write_whole(path: Path, content: str | bytes) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def cell_text(value: object) -> str:
+    """A CSV cell. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    if not isinstance(value, str):
+        return "" if value is None else str(value)
+    return f"'{value}" if value.lstrip(" ").startswith(_FORMULA_STARTS) else value

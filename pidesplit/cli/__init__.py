@@ -11,6 +11,7 @@ import typer
 
 import pidesplit
 from pidesplit import AccuracyWarning, InputError, PluginError, SolverError
+from pidesplit.cli._book import book
 from pidesplit.cli._check import check
 from pidesplit.cli._compare import compare, stability
 from pidesplit.cli._output import complain
@@ -21,7 +22,7 @@ from pidesplit.cli._reproduce import reproduce
 __all__ = ["main"]
 
 _app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in price, compare, stability, plugins, check, reproduce:
+for _command in price, book, compare, stability, plugins, check, reproduce:
     _app.command()(_command)
 
 

@@ -12,8 +12,8 @@ from typing import Any
 import attrs
 
 from pidesplit._figures import check_figure_path, save_figure
+from pidesplit._output_files import cell_text
 from pidesplit._solver import Grid
-from pidesplit._text import cell_text
 
 
 @attrs.frozen(kw_only=True)

@@ -122,12 +122,13 @@ def plot_stability(views: Sequence[Stability], path: str | os.PathLike[str]) -> 
     for view in views:
         label = literal(f"{view.step}, {view.leg}")
         left.semilogx(view.frequencies, view.amplification, label=label)
-        right.loglog(view.powers, np.clip(view.norms, 1e-3, 1e12), "o-", fillstyle="none")
+        right.loglog(view.powers, view.norms + 1e-300, "o-", fillstyle="none")
     for i, view in enumerate({view.leg: view for view in views}.values()):
         left.semilogx(view.frequencies, view.exact, "k:", label=None if i else "exact")
     left.set(xlabel="frequency k in log spot", ylabel="amplification of exp(ikx)")
     left.set_title(f"One step of {views[0].dt:.3g} years")
-    right.set(xlabel="steps n", ylabel="maximum norm, shown from 1e-3 to 1e12")
+    right.set(xlabel="steps n", ylabel="maximum norm")
+    right.set_ylim(0.01, 3 * min(max(1, *(view.norms.max() for view in views)), 1e12))
     right.set_title("The n-th power on the real grid")
     figure.legend(loc="outside lower center", ncols=3)
     save_figure(figure, Path(path))

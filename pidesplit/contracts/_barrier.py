@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import attrs
 
 from pidesplit._errors import MISSING, InputError
-from pidesplit._fields import Bounds, checked, choice, increasing, number
+from pidesplit._fields import TIMES, checked, choice, increasing, number
 from pidesplit.contracts._dates import SAME_TIME, Dates, dates_field, times_of
 
 
 def _window(name: str, value: object) -> tuple[float, ...]:
-    window = increasing(name, value, Bounds(at_least=0))
+    window = increasing(name, value, TIMES)
     if len(window) != 2:
         raise InputError(name, value, "must be [start, end]")
     return window

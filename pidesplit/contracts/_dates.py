@@ -7,11 +7,10 @@ from numbers import Real
 from typing import Any, TypeAlias
 
 from pidesplit._errors import InputError
-from pidesplit._fields import Bounds, checked, hint, increasing, whole_number
+from pidesplit._fields import MOST_ITEMS, TIMES, Bounds, checked, hint, increasing, whole_number
 
 Dates: TypeAlias = str | int | Sequence[float]
 
-MAX_DATES = 20_000
 # Dates closer than this share of the maturity are one date: 0.1 + 0.2 must meet 0.3.
 SAME_TIME = 1e-10
 
@@ -20,17 +19,14 @@ def dates_field(*keywords: str) -> Any:
     """A field for one of `keywords` (the first is the default), a count or a list of times."""
 
     def check(name: str, value: object) -> Dates:
-        if isinstance(value, str):
+        if isinstance(value, str) and not value.strip().isdecimal():
             if value.strip().lower() in keywords:
                 return value.strip().lower()
             rule = f"must be {', '.join(keywords)}, a count or a list of times"
             raise InputError(name, value, rule + hint(value, keywords))
-        if isinstance(value, Real):
-            return whole_number(name, value, Bounds(at_least=1, at_most=MAX_DATES))
-        times = increasing(name, value, Bounds(at_least=0))
-        if len(times) > MAX_DATES:
-            raise InputError(name, value, f"must have at most {MAX_DATES} dates")
-        return times
+        if isinstance(value, Real | str):
+            return whole_number(name, value, Bounds(at_least=1, at_most=MOST_ITEMS))
+        return increasing(name, value, TIMES)
 
     return checked(check, keywords[0])
 

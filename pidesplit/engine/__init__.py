@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 
 import attrs
 
-from pidesplit._errors import InputError
+from pidesplit._errors import AccuracyWarning, InputError
 from pidesplit._fields import Bounds, build, items, numbers
 from pidesplit._result import Result
 from pidesplit._solver import Solver
 from pidesplit.contracts import Contract
+from pidesplit.engine._request import Request
 from pidesplit.hooks import Offer
 from pidesplit.model import Leg, Market, Model
 from pidesplit.registry import Registry, installed_registry
@@ -58,7 +60,6 @@ def price(
 
     # Imported here so that importing pidesplit does not load numba.
     from pidesplit.engine._pricing import price_request
-    from pidesplit.engine._request import Request
 
     request = Request(
         model=model,
@@ -70,4 +71,7 @@ def price(
         registry=registry or installed_registry(),
         progress=progress,
     )
-    return price_request(request, items("sensitivities", sensitivities))
+    result = price_request(request, items("sensitivities", sensitivities))
+    for message in result.warnings:
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return result

@@ -5,13 +5,11 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-import warnings
 from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
-from pidesplit._errors import AccuracyWarning
 from pidesplit._result import Quote, Result
 from pidesplit.contracts import Cash, Digital, Vanilla
 from pidesplit.engine._axes import check_grid
@@ -22,7 +20,7 @@ from pidesplit.engine._loop import solve
 from pidesplit.engine._periods import periods_of
 from pidesplit.engine._problem import Problem
 from pidesplit.engine._readout import PRICE
-from pidesplit.engine._request import Request
+from pidesplit.engine._request import Request, default_tolerance
 from pidesplit.engine._selection import Selector
 from pidesplit.numerics import Array
 from pidesplit.numerics._workers import Workers
@@ -33,7 +31,7 @@ _UNIT_CELLS = 16, 4, 4
 def price_request(request: Request, sensitivities: Sequence[str]) -> Result:
     started = time.perf_counter()
     bumps = {name: Bump(request, name) for name in map(str, sensitivities)}
-    grid, default = request.solver.grid, _default_tolerance(request)
+    grid, default = request.solver.grid, default_tolerance(request.contract, request.market)
     tolerance = None if grid else request.solver.tolerance or default
     with contextlib.closing(Workers(request.solver.threads)) as workers:
         if grid is not None:
@@ -51,17 +49,7 @@ def price_request(request: Request, sensitivities: Sequence[str]) -> Result:
             problem = _problem(request, min(max(tolerance, 1e-5 * default), 100 * default), workers)
             outcome = Ladder(problem, tolerance).climb(problem.axes(*_UNIT_CELLS, exact=False))
         bumped = {name: _derivative(problem, outcome, bump) for name, bump in bumps.items()}
-    result = _result(problem, outcome, tolerance, bumped, started)
-    for message in result.warnings:
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
-    return result
-
-
-def _default_tolerance(request: Request) -> float:
-    contract = request.contract
-    if isinstance(contract, Digital | Cash):
-        return 1e-4 * (contract.payout or (contract.barrier and contract.barrier.rebate) or 1.0)
-    return 1e-5 * request.market.spot
+    return _result(problem, outcome, tolerance, bumped, started)
 
 
 def _problem(
@@ -128,7 +116,7 @@ def _is_wild(problem: Problem, prices: Array, bounded: Array) -> bool:
         rebate = contract.barrier.rebate if contract.barrier else 0.0
         most = np.maximum(request.spots, contract.strike) + rebate
         bounded = np.minimum(bounded, most * math.exp(growth))
-    return bool(np.abs(prices - bounded).max() > 1e3 * _default_tolerance(request))
+    return bool(np.abs(prices - bounded).max() > 1e3 * default_tolerance(contract, request.market))
 
 
 def _result(

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 import attrs
 
 from pidesplit._solver import Solver
-from pidesplit.contracts import Contract
+from pidesplit.contracts import Cash, Contract, Digital
 from pidesplit.hooks import Offer
 from pidesplit.model import Leg, Market, Model
 from pidesplit.registry import Registry
@@ -25,3 +25,9 @@ class Request:
     policy: Callable[[Leg, Mapping[str, Offer], float], str | None] | None
     registry: Registry
     progress: Callable[[str, float], None] | None
+
+
+def default_tolerance(contract: Contract, market: Market) -> float:
+    if isinstance(contract, Digital | Cash):
+        return 1e-4 * (contract.payout or (contract.barrier and contract.barrier.rebate) or 1.0)
+    return 1e-5 * market.spot

@@ -58,7 +58,7 @@ class Selector:
 
         wanted: str | None = leg.step
         prefix = "forced: "
-        if leg.step.strip().lower() == "auto":
+        if leg.step == "auto":
             wanted = self._policy(leg, dict(offers), time) if self._policy else None
             field, prefix = ("policy", "by policy: ") if wanted is not None else (field, "")
         if wanted is None:

@@ -9,13 +9,14 @@ from typing import Any
 import attrs
 
 from pidesplit._errors import MISSING, InputError
-from pidesplit._fields import Bounds, build, checked, items, nested, numbers, one_of
+from pidesplit._fields import Bounds, build, checked, items, nested, numbers, one_of, table
 from pidesplit._result import Result
 from pidesplit._solver import Solver
 from pidesplit.contracts import Cash, Contract, Digital, Vanilla
 from pidesplit.engine import price
-from pidesplit.jobs._files import read_document
+from pidesplit.jobs._documents import parse_document, read_job_text
 from pidesplit.model import BlackScholes, Heston, Leg, Market, Model, StochasticSkew
+from pidesplit.model._model import MOST_LEGS
 from pidesplit.registry import Registry, installed_registry
 
 DIFFUSIONS = {kind.type: kind for kind in (BlackScholes, Heston, StochasticSkew)}
@@ -43,12 +44,12 @@ class Job:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], *, registry: Registry | None = None) -> Job:
         """Check and build a job. `registry` gives the leg types; by default the installed ones."""
-        fields = dict(_table("job", data))
+        fields = table("job", data)
         try:
             if "model" in fields:
                 fields["model"] = _model(fields["model"], registry or installed_registry())
             if "contract" in fields:
-                fields["contract"] = _tagged("contract", fields["contract"], _among(CONTRACTS))
+                fields["contract"] = contract_of(fields["contract"])
             return build(cls, "job", fields)
         except InputError as error:
             raise InputError(error.field.removeprefix("job."), error.value, error.rule) from None
@@ -56,7 +57,7 @@ class Job:
     @classmethod
     def from_file(cls, path: str | os.PathLike[str], *, registry: Registry | None = None) -> Job:
         """Read a TOML or JSON job file."""
-        return cls.from_dict(read_document(path), registry=registry)
+        return cls.from_dict(parse_document(read_job_text(path), path), registry=registry)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that `from_dict` turns back into an equal job."""
@@ -68,30 +69,28 @@ class Job:
         return price(self.model, self.contract, self.market, self.solver, **{**asked, **options})
 
 
-def _table(name: str, value: object) -> Mapping[str, Any]:
-    if not isinstance(value, Mapping):
-        raise InputError(name, value, "must be a table of fields")
-    return value
-
-
 def _among(kinds: Mapping[str, type]) -> Callable[[str, object], type]:
     return lambda field, value: kinds[one_of(field, value, kinds)]
 
 
 def _tagged(name: str, value: object, find: Callable[[str, object], type]) -> Any:
     """The object that a table describes, of the class that its `type` names."""
-    fields = dict(_table(name, value))
+    fields = table(name, value)
     return build(find(f"{name}.type", fields.pop("type", MISSING)), name, fields)
+
+
+def contract_of(value: object) -> Contract:
+    return _tagged("contract", value, _among(CONTRACTS))
 
 
 def _model(value: object, registry: Registry) -> Model:
     def leg_type(field: str, name: object) -> type[Leg]:
         return registry.find("leg", field, name)
 
-    fields = dict(_table("model", value))
+    fields = table("model", value)
     if "diffusion" in fields:
         fields["diffusion"] = _tagged("model.diffusion", fields["diffusion"], _among(DIFFUSIONS))
-    entries = enumerate(items("model.jumps", fields.get("jumps", ())))
+    entries = enumerate(items("model.jumps", fields.get("jumps", ()), MOST_LEGS))
     fields["jumps"] = [_tagged(f"model.jumps[{i}]", entry, leg_type) for i, entry in entries]
     return build(Model, "model", fields)
 

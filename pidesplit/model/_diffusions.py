@@ -56,7 +56,7 @@ class BlackScholes(Diffusion):
 
     type: ClassVar[str] = "black_scholes"
 
-    sigma: Parameter = parameter(at_least=0)
+    sigma: Parameter = parameter(at_least=0, unit="percent")
 
     def volatility(self, time: float) -> float:
         return value_at(self.sigma, time)
@@ -71,8 +71,8 @@ class Heston(Diffusion):
     v0: float = number(at_least=0)
     kappa: float = number(at_least=0)
     theta: float = number(at_least=0)
-    sigma_v: float = number(at_least=0)
-    rho: float = number(at_least=-1, at_most=1)
+    sigma_v: float = number(at_least=0, unit="percent")
+    rho: float = number(at_least=-1, at_most=1, unit="percent")
 
     def factors(self) -> tuple[VarianceFactor, ...]:
         factor = VarianceFactor(
@@ -93,11 +93,11 @@ class StochasticSkew(Diffusion):
 
     type: ClassVar[str] = "stochastic_skew"
 
-    sigma: Parameter = parameter(at_least=0)
+    sigma: Parameter = parameter(at_least=0, unit="percent")
     kappa: float = number(at_least=0)
-    sigma_v: float = number(at_least=0)
-    rho_right: float = number(at_least=-1, at_most=1)
-    rho_left: float = number(at_least=-1, at_most=1)
+    sigma_v: float = number(at_least=0, unit="percent")
+    rho_right: float = number(at_least=-1, at_most=1, unit="percent")
+    rho_left: float = number(at_least=-1, at_most=1, unit="percent")
     v_right: float = number(at_least=0)
     v_left: float = number(at_least=0)
 

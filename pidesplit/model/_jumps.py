@@ -102,7 +102,7 @@ class VarianceGamma(Leg):
     type: ClassVar[str] = "variance_gamma"
     examples: ClassVar = [{"sigma": 0.2, "nu": 0.2, "theta": -0.1}]
 
-    sigma: Parameter = parameter(at_least=0)
+    sigma: Parameter = parameter(at_least=0, unit="percent")
     nu: Parameter = parameter(above=0)
     theta: Parameter = parameter()
 
@@ -130,7 +130,7 @@ class Kou(Leg):
     examples: ClassVar = [{"intensity": 2, "p_up": 0.4, "decay_up": 12, "decay_down": 8}]
 
     intensity: Parameter = parameter(at_least=0)
-    p_up: Parameter = parameter(at_least=0, at_most=1)
+    p_up: Parameter = parameter(at_least=0, at_most=1, unit="percent")
     decay_up: Parameter = parameter(above=1)
     decay_down: Parameter = parameter(above=0)
 
@@ -148,8 +148,8 @@ class Merton(Leg):
     examples: ClassVar = [{"intensity": 0.5, "mean": -0.1, "stdev": 0.15}]
 
     intensity: Parameter = parameter(at_least=0)
-    mean: Parameter = parameter()
-    stdev: Parameter = parameter(at_least=0)
+    mean: Parameter = parameter(unit="percent")
+    stdev: Parameter = parameter(at_least=0, unit="percent")
 
     def strip(self) -> tuple[float, float]:
         return -math.inf, math.inf

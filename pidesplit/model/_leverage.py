@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pidesplit._errors import InputError
-from pidesplit._fields import Bounds, build, checked, increasing, items, numbers
+from pidesplit._fields import TIMES, Bounds, build, checked, increasing, items, numbers
 from pidesplit.model._term import piece_at
 
 LeverageFunction: TypeAlias = Callable[[float, Any], Any]
@@ -18,7 +18,9 @@ LeverageFunction: TypeAlias = Callable[[float, Any], Any]
 
 def _rows(name: str, value: object) -> tuple[tuple[float, ...], ...]:
     rows = enumerate(items(name, value))
-    return tuple(numbers(f"{name}[{i}]", row, Bounds(at_least=0)) for i, row in rows)
+    return tuple(
+        numbers(f"{name}[{i}]", row, Bounds(at_least=0, unit="percent")) for i, row in rows
+    )
 
 
 @attrs.frozen(kw_only=True)
@@ -29,7 +31,7 @@ class Leverage:
     linear between its spots and flat beyond them.
     """
 
-    times: Sequence[float] = checked(lambda n, value: increasing(n, value, Bounds(at_least=0)))
+    times: Sequence[float] = checked(lambda n, value: increasing(n, value, TIMES))
     spots: Sequence[float] = checked(lambda n, value: increasing(n, value, Bounds(at_least=0)))
     values: Sequence[Sequence[float]] = checked(_rows)
 

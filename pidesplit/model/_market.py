@@ -14,7 +14,7 @@ from pidesplit.model._term import Parameter, frozen_at, knots_of, parameter
 class CashDividend:
     """At `time` the spot drops by `amount`, not below 0."""
 
-    time: float = number(above=0)
+    time: float = number(above=0, unit="time")
     amount: float = number(at_least=0)
 
 
@@ -28,8 +28,8 @@ class Market:
     """`rate` is domestic and `dividend` a yield or foreign rate, both continuously compounded."""
 
     spot: float = number(above=0)
-    rate: Parameter = parameter()
-    dividend: Parameter = parameter(0.0)
+    rate: Parameter = parameter(unit="percent")
+    dividend: Parameter = parameter(0.0, unit="percent")
     cash_dividends: Sequence[CashDividend] = checked(_dividends, ())
 
     def knots(self) -> set[float]:

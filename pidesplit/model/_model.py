@@ -11,6 +11,8 @@ from pidesplit._fields import checked, items
 from pidesplit.model._diffusions import Diffusion
 from pidesplit.model._leg import Leg
 
+MOST_LEGS = 100
+
 
 def _diffusion(name: str, value: object) -> Diffusion:
     if not isinstance(value, Diffusion) or type(value) is Diffusion:
@@ -19,7 +21,7 @@ def _diffusion(name: str, value: object) -> Diffusion:
 
 
 def _legs(name: str, value: object) -> tuple[Leg, ...]:
-    legs = items(name, value)
+    legs = items(name, value, MOST_LEGS)
     for i, leg in enumerate(legs):
         if not isinstance(leg, Leg):
             raise InputError(f"{name}[{i}]", leg, "must be a Leg")

@@ -9,9 +9,10 @@ from typing import Any, TypeAlias, TypeVar
 import attrs
 
 from pidesplit._errors import InputError
-from pidesplit._fields import Bounds, build, checked, increasing, numbers
+from pidesplit._fields import Bounds, build, checked, increasing, numbers, table
 
 T = TypeVar("T")
+_TIMES = Bounds(above=0, unit="time")
 
 # A float or a TermStructure. Formulas run on frozen copies, which hold floats alone.
 Parameter: TypeAlias = float | Any
@@ -21,7 +22,7 @@ Parameter: TypeAlias = float | Any
 class TermStructure:
     """`values[i]` holds up to `times[i]`, and the last value goes on."""
 
-    times: Sequence[float] = checked(lambda name, value: increasing(name, value, Bounds(above=0)))
+    times: Sequence[float] = checked(lambda name, value: increasing(name, value, _TIMES))
     values: Sequence[float] = checked(lambda name, value: numbers(name, value, Bounds()))
 
     def __attrs_post_init__(self) -> None:
@@ -37,16 +38,18 @@ def piece_at(times: Sequence[float], time: float) -> int:
     return min(bisect_left(times, time), len(times) - 1)
 
 
-def parameter(default: Any = attrs.NOTHING, **bounds: float) -> Any:
+def parameter(default: Any = attrs.NOTHING, **bounds: Any) -> Any:
     """An attrs field for a finite number or a term structure of them.
 
-    The bounds are `above`, `at_least`, `below` and `at_most`.
+    The bounds are `above`, `at_least`, `below` and `at_most`. With `unit="percent"` it takes "5%".
     """
     limits = Bounds(**bounds)
 
     def check(name: str, value: object) -> float | TermStructure:
         if not isinstance(value, TermStructure | Mapping):
             return limits.check(name, value)
+        if isinstance(value, Mapping) and "values" in (value := table(name, value)):
+            value["values"] = numbers(f"{name}.values", value["values"], limits)
         curve = build(TermStructure, name, value)
         numbers(f"{name}.values", curve.values, limits)
         return curve

@@ -12,6 +12,8 @@ from pidesplit.numerics._exponentials import Exponentials
 from pidesplit.numerics._grid import SpotGrid
 from pidesplit.numerics._sweep_kernels import exponential_cells
 
+_MOST_BLOCK_ENTRIES = 60_000_000
+
 
 class Cells(NamedTuple):
     """J = R(D)(D^2 - D) as a recursion over n nodes and m states, in the order of the jumps:
@@ -51,6 +53,9 @@ def _staged_cells(density: Exponentials, widths: Array, inverse_mass: Array) -> 
     generator[stages - 1, stages:] = -rate
     identity = np.eye(size)
     out = np.linalg.solve((generator @ (generator - density.sign * identity)).T, identity[0])
+
+    if widths.size * (size + 2) ** 2 > _MOST_BLOCK_ENTRIES:
+        raise MemoryError(f"{stages} Erlang stages on {widths.size:,} cells are past the limit")
 
     # Two more rows make the exponential give out phi_1(-A h) and out phi_2(-A h) as well.
     blocks = np.zeros((widths.size, size + 2, size + 2))

@@ -46,10 +46,10 @@ def test_an_outside_solver_of_known_order():
 def test_refining_time_alone_shows_each_schemes_order():
     job = job_of(diffusion=HESTON)
     study = compare(
-        job, adi=["douglas", "hv"], refine="time", grid=ps.Grid(spot=8, variance=4, time=32)
+        job, adi=["douglas", "mcs"], refine="time", grid=ps.Grid(spot=8, variance=4, time=32)
     )
     assert {row.grid.spot for row in study.rows} == {64}
-    orders = [study.of(name)[-1].order for name in ("douglas", "hundsdorfer_verwer")]
+    orders = [study.of(name)[-1].order for name in ("douglas", "modified_craig_sneyd")]
     assert orders == pytest.approx([1, 2], abs=0.15)
 
 

@@ -95,7 +95,7 @@ def stability() -> Report:
 
 
 def prices() -> Report:
-    """An at-the-money put (S = 100, T = 1, sigma = 0.1, one down leg) on 1024 x 128 cells."""
+    """An at-the-money put (S = 100, T = 1, sigma = 0.1, one down leg) on 512 x 64 cells."""
     legs = (
         ("paper_banded", 5, 5, -1),
         ("paper_alpha_interpolation", 0.2, 5, -0.5),
@@ -113,7 +113,7 @@ def prices() -> Report:
             market=ps.Market(spot=100, rate=0),
             contract=ps.Vanilla(option="put", strike=100, maturity=1),
         )
-        study = compare(job, steps=[step, "auto"], grid=ps.Grid(spot=128, time=16))
+        study = compare(job, steps=[step, "auto"], grid=ps.Grid(spot=128, time=16), levels=3)
         theirs, ours = study.of(step), study.of("auto")
         for ladder, style, label in (theirs, "k.-", step), (ours, "rx--", "pidesplit"):
             cells = [row.grid.spot for row in ladder]

@@ -63,7 +63,7 @@ def laplace_model() -> Report:
         solutions = _pseudo_parabolic(x, cells // 8), _ours(x, cells // 8)
         errors = (
             paper.worst(values[where], exact[where])
-            for where in (near & (x != 0), x == 0)
+            for where in (near & (np.abs(x) >= 0.5), x == 0)
             for values in solutions
         )
         rows.append([cells, *errors])

@@ -1,0 +1,126 @@
+"""Handing solves to an executor, and collecting them as they finish."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future
+from queue import SimpleQueue
+from typing import NamedTuple
+
+import attrs
+
+from pidesplit._errors import InputError
+from pidesplit.book._sharing import groups_of, value_group
+from pidesplit.book._valuation import Valuation
+from pidesplit.jobs import Job
+from pidesplit.registry import Registry, installed_registry
+
+# Solves are bundled to spread the cost of a task, once there are enough tasks to balance.
+_ENOUGH_TASKS = 500
+_MOST_SOLVES_A_TASK = 16
+_MOST_IN_FLIGHT = 2000
+
+
+class Finished(NamedTuple):
+    """Valuations by index. If `lost`, their error is the machine's and not the job's."""
+
+    valuations: Mapping[int, Valuation]
+    lost: bool = False
+
+
+@attrs.frozen(eq=False)
+class _Task:
+    """One object, so that Dask neither searches it for keys nor takes its fields as options."""
+
+    groups: Sequence[Mapping[int, Job]]
+    registry: Registry | None
+
+    def failed(self, error: BaseException) -> Finished:
+        failure = Valuation(error=f"not priced: {type(error).__name__}: {error}")
+        return Finished({index: failure for group in self.groups for index in group}, lost=True)
+
+
+def _run(task: _Task) -> Finished:
+    registry = task.registry or installed_registry()
+    valuations: dict[int, Valuation] = {}
+    lost = False
+    for group in task.groups:
+        try:
+            valuations.update(zip(group, value_group([*group.values()], registry), strict=True))
+        except Exception as error:
+            valuations.update(_Task([group], None).failed(error).valuations)
+            lost = True
+    return Finished(valuations, lost)
+
+
+def price_many(
+    jobs: Iterable[Job],
+    *,
+    executor: Executor | None = None,
+    registry: Registry | None = None,
+    progress: Callable[[str, float], None] | None = None,
+) -> list[Valuation]:
+    """Price each job to its own tolerance, sharing solves where they can. The order is kept.
+
+    A job that fails has an `error` in its valuation, and does not stop the others. The prices do
+    not depend on the `executor`. With no `registry`, each worker loads its installed plugins.
+    """
+    indexed = dict(enumerate(jobs))
+    for index, job in indexed.items():
+        if not isinstance(job, Job):
+            raise InputError(f"jobs[{index}]", job, "must be a pidesplit.Job")
+    done: dict[int, Valuation] = {}
+    for finished in as_finished(indexed, (), executor, registry):
+        done.update(finished.valuations)
+        if progress is not None:
+            progress(f"{len(done)} of {len(indexed)} jobs", len(done) / len(indexed))
+    return [done[index] for index in indexed]
+
+
+def as_finished(
+    jobs: Mapping[int, Job],
+    done: Container[int],
+    executor: Executor | None,
+    registry: Registry | None,
+) -> Iterator[Finished]:
+    """Jobs are grouped before those `done` are left out, so a resumed run has the same prices."""
+    groups = [
+        {index: jobs[index] for index in group}
+        for group in groups_of(jobs)
+        if not all(index in done for index in group)
+    ]
+    if executor is None:
+        return (_run(_Task([group], registry)) for group in groups)
+    size = min(max(len(groups) // _ENOUGH_TASKS, 1), _MOST_SOLVES_A_TASK)
+    tasks = (_Task(groups[i : i + size], registry) for i in range(0, len(groups), size))
+    return _on_executor(tasks, executor)
+
+
+def _on_executor(tasks: Iterable[_Task], executor: Executor) -> Iterator[Finished]:
+    running: dict[Future[Finished], _Task] = {}
+    finished: SimpleQueue[Future[Finished]] = SimpleQueue()
+
+    def next_finished() -> Finished:
+        future = finished.get()
+        task = running.pop(future)
+        try:
+            return future.result()
+        except Exception as error:
+            return task.failed(error)
+
+    try:
+        for task in tasks:
+            try:
+                future = executor.submit(_run, task)
+            except Exception as error:
+                yield task.failed(error)
+                continue
+            running[future] = task
+            future.add_done_callback(finished.put)
+            while len(running) >= _MOST_IN_FLIGHT or not finished.empty():
+                yield next_finished()
+        while running:
+            yield next_finished()
+    finally:
+        for future in running:
+            future.cancel()

@@ -1,0 +1,170 @@
+"""Which jobs can share a solve, and reading each one's figures from it.
+
+With no barrier, leverage or cash dividend, a price depends on the spot and strike through their
+ratio. So a ladder of strikes is a ladder of spots at one strike. European calls and puts differ by
+a forward, and share that solve too.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from pidesplit._errors import InputError, PluginError, SolverError
+from pidesplit._result import Quote, Result
+from pidesplit.book._black import discount, implied_volatility
+from pidesplit.book._valuation import Valuation
+from pidesplit.contracts import Digital, Vanilla
+from pidesplit.engine._request import Request, default_tolerance
+from pidesplit.jobs import Job
+from pidesplit.registry import Registry
+
+# A longer ladder is cut, so that workers can share it.
+_MOST_ROWS = 500
+
+
+def groups_of(jobs: Mapping[int, Job]) -> list[list[int]]:
+    """The indices of the jobs, by the solve that they share."""
+    settings: dict[tuple[int, ...], int] = {}
+    numbers: dict[Hashable, int] = {}
+    groups: dict[Hashable, list[int]] = defaultdict(list)
+    for index, job in jobs.items():
+        # A book's rows share these objects, so a large model is hashed once.
+        parts = job.model, job.market, job.solver, job.report
+        identity = tuple(map(id, parts))
+        if identity not in settings:
+            settings[identity] = numbers.setdefault(_hashable(parts, identity), len(numbers))
+        terms: Any = job.contract
+        if _scales(job):
+            side = None if _has_parity(terms) else terms.option
+            terms = terms.type, terms.maturity, terms.exercise, side, getattr(terms, "payout", None)
+        groups[settings[identity], _hashable(terms, index)].append(index)
+    result = []
+    for group in groups.values():
+        group.sort(key=lambda index: getattr(jobs[index].contract, "strike", 0))
+        result += [group[i : i + _MOST_ROWS] for i in range(0, len(group), _MOST_ROWS)]
+    return result
+
+
+def value_group(jobs: Sequence[Job], registry: Registry) -> list[Valuation]:
+    """If a shared solve fails or misses the tolerance, each half is tried alone."""
+    same = all(job.contract == jobs[0].contract for job in jobs[1:])
+    try:
+        valuations = (
+            [_value_one(jobs[0], registry)] * len(jobs) if same else _ladder(jobs, registry)
+        )
+    except (InputError, PluginError, SolverError) as error:
+        valuations = [Valuation(error=str(error))] * len(jobs)
+    if same or not any(each.error for each in valuations):
+        return valuations
+    half = len(jobs) // 2
+    return value_group(jobs[:half], registry) + value_group(jobs[half:], registry)
+
+
+def _hashable(value: Any, otherwise: Hashable) -> Hashable:
+    try:
+        hash(value)
+    except TypeError:
+        return otherwise
+    return value
+
+
+def _scales(job: Job) -> bool:
+    return (
+        type(job.contract) in (Vanilla, Digital)
+        and job.contract.barrier is None
+        and job.model.diffusion.leverage is None
+        and not job.market.cash_dividends
+        and not job.report.sensitivities
+        and job.solver.grid is None  # A fixed grid is laid out for its own contract.
+    )
+
+
+def _has_parity(contract: Any) -> bool:
+    return type(contract) is Vanilla and contract.exercise == "european" and not contract.barrier
+
+
+def _solve(job: Job, spots: Sequence[float], registry: Registry) -> Result:
+    # Not `Job.price`, whose warnings could not be silenced safely among threads.
+    from pidesplit.engine._pricing import price_request
+
+    request = Request(
+        model=job.model,
+        contract=job.contract,
+        market=job.market,
+        solver=job.solver,
+        spots=(job.market.spot, *spots),
+        policy=None,
+        registry=registry,
+        progress=None,
+    )
+    return price_request(request, job.report.sensitivities)
+
+
+def _value_one(job: Job, registry: Registry) -> Valuation:
+    result = _solve(job, (), registry)
+    asked = {name: result.sensitivities[name] for name in map(str, job.report.sensitivities)}
+    return _valuation(job, result, result.warnings, asked)
+
+
+def _ladder(jobs: Sequence[Job], registry: Registry) -> list[Valuation]:
+    first, contracts = jobs[0], [job.contract for job in jobs]
+    assert all(isinstance(each, Vanilla | Digital) for each in contracts)
+    terms: list[Any] = contracts
+    # At the highest strike, no row's error is scaled up.
+    base = max(terms, key=lambda each: each.strike)
+    spots = [first.market.spot * base.strike / each.strike for each in terms]
+    tolerance = first.solver.tolerance or default_tolerance(base, first.market)
+    shared = attrs.evolve(
+        first,
+        contract=attrs.evolve(base, option="put") if _has_parity(base) else base,
+        market=attrs.evolve(first.market, spot=sorted(spots)[len(spots) // 2]),
+        solver=attrs.evolve(first.solver, tolerance=tolerance),
+    )
+    result = _solve(shared, spots, registry)
+    return [
+        _valuation(job, _rescaled(quote, job, base.strike), result.warnings, {})
+        for job, quote in zip(jobs, result.ladder, strict=True)
+    ]
+
+
+def _rescaled(quote: Quote, job: Job, base_strike: float) -> Quote:
+    """The job's value is a W(b S), where W is the shared solve's; plus a forward, for a call."""
+    contract: Any = job.contract
+    market, b = job.market, base_strike / contract.strike
+    a = 1 / b if type(contract) is Vanilla else 1.0
+    share = cash = 0.0
+    if _has_parity(contract) and contract.option == "call":
+        share = market.spot * discount(market.dividend, contract.maturity)
+        cash = contract.strike * discount(market.rate, contract.maturity)
+    today = market.at(0.0)
+    return Quote(
+        spot=market.spot,
+        price=max(a * quote.price + share - cash, 0.0),
+        delta=a * b * quote.delta + share / market.spot,
+        gamma=a * b * b * quote.gamma,
+        theta=a * quote.theta + today.dividend * share - today.rate * cash,
+        error_estimate=a * (quote.error_estimate or 0.0),
+    )
+
+
+def _valuation(
+    job: Job, quote: Quote | Result, warnings: Sequence[str], sensitivities: Mapping[str, float]
+) -> Valuation:
+    volatility = None
+    if isinstance(job.contract, Vanilla) and _has_parity(job.contract):
+        error = quote.error_estimate or 0.0
+        volatility = implied_volatility(job.contract, job.market, quote.price, error)
+    return Valuation(
+        price=quote.price,
+        delta=quote.delta,
+        gamma=quote.gamma,
+        theta=quote.theta,
+        error_estimate=quote.error_estimate,
+        implied_volatility=volatility,
+        sensitivities=sensitivities,
+        error="; ".join(warnings) or None,
+    )

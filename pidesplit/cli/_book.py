@@ -1,0 +1,86 @@
+"""`pidesplit book`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import attrs
+import typer
+
+from pidesplit.book import BookSummary, price_book
+from pidesplit.cli._executors import executor_for
+from pidesplit.cli._output import (
+    JobArgument,
+    JsonOption,
+    complain,
+    print_json,
+    print_table,
+    progress_bar,
+    say,
+)
+
+_ERRORS_SHOWN = 10
+
+
+def book(
+    job: JobArgument,
+    path: Annotated[Path, typer.Argument(metavar="BOOK", help="A CSV file, a contract a row.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the results.")],
+    workers: Annotated[int, typer.Option(metavar="N", help="Processes on this machine.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to price on.")
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Keep the rows that an interrupted run finished.")
+    ] = False,
+    ignore: Annotated[str, typer.Option(metavar="A,B", help="Columns to leave unread.")] = "",
+    encoding: Annotated[
+        str | None, typer.Option(help="The book's encoding, such as cp1250.")
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="The book's decimal mark.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Price a book of contracts under one job's model and market."""
+    try:
+        with executor_for(workers, scheduler) as executor, progress_bar() as progress:
+            summary = price_book(
+                job,
+                path,
+                out,
+                resume=resume,
+                ignore=[name for name in ignore.split(",") if name.strip()],
+                encoding=encoding,
+                decimal=decimal,
+                executor=executor,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        complain("error", "interrupted; the finished rows are kept, and --resume prices the rest")
+        raise typer.Exit(1) from None
+    for notice in summary.notices:
+        complain("warning", notice)
+    for error in summary.errors[:_ERRORS_SHOWN]:
+        complain("error", error)
+    if (more := len(summary.errors) - _ERRORS_SHOWN) > 0:
+        complain("error", f"and {more} more, in the error column")
+    if as_json:
+        print_json(attrs.asdict(summary))
+    else:
+        _print_summary(summary, out)
+    if summary.errors:
+        raise typer.Exit(1)
+
+
+def _print_summary(summary: BookSummary, out: Path) -> None:
+    resumed = f" ({summary.resumed} from the earlier run)" if summary.resumed else ""
+    say(f"Priced {summary.priced} of {summary.rows} rows{resumed}, into {out}")
+    totals = (
+        (name.replace("_", " "), format(total, ".2g" if name == "error_estimate" else ".10g"))
+        for name, total in summary.totals.items()
+        if total is not None
+    )
+    partial = " of the priced rows only" if summary.priced < summary.rows else ""
+    print_table(f"Totals{partial}", ("", ""), totals)

@@ -1,0 +1,81 @@
+"""The executors behind --workers and --scheduler."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+
+from pidesplit import InputError
+from pidesplit._fields import Bounds, whole_number
+from pidesplit.cli._output import complain
+from pidesplit.registry import installed_registry
+
+_CONNECT_SECONDS = 10
+
+
+def executor_for(
+    workers: int, scheduler: str | None
+) -> contextlib.AbstractContextManager[Executor | None]:
+    whole_number("--workers", workers, Bounds(at_least=1, at_most=256))
+    if scheduler is None:
+        return _processes(workers) if workers > 1 else contextlib.nullcontext()
+    if workers > 1:
+        raise InputError("--workers", workers, "give --workers or --scheduler, not both")
+    return _cluster(scheduler)
+
+
+@contextlib.contextmanager
+def _processes(count: int) -> Iterator[Executor]:
+    for name in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS":
+        os.environ.setdefault(name, "1")  # Or each worker would start a thread for every core.
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
+    # Workers inherit this, so Ctrl-C is the parent's alone. They load while it reads the book.
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        for _ in range(count):
+            pool.submit(int)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    try:
+        yield pool
+    finally:
+        # All that is wanted has arrived, and a solve in hand could take minutes.
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.kill()
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    def leave_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+    installed_registry()
+
+
+@contextlib.contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        rule = "needs Dask: install pidesplit's `dask` extra"
+        raise InputError("--scheduler", address, rule) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # It logs tracebacks.
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError("--scheduler", address, f"cannot be reached: {error}") from None
+    with client:
+        if not client.nthreads():
+            complain("warning", f"the scheduler at {address} has no workers yet; waiting for one")
+        # Pure tasks would be hashed, and shared with another run's.
+        yield client.get_executor(pure=False)
