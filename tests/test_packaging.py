@@ -12,7 +12,7 @@ import pytest
 
 from tests.support import ROOT, case_job
 
-PLUGIN_SOURCES = sorted(ROOT.glob("plugins/*/pidesplit_*/*.py"))
+PLUGIN_SOURCES = sorted(ROOT.glob("plugins/*/pidesplit_*/**/*.py"))
 PRICE_OUTSIDE = """
 import json, sys, pidesplit
 result = pidesplit.Job.from_dict(json.loads(sys.argv[1])).price()
@@ -26,7 +26,7 @@ print(json.dumps({"price": result.price, "files": files}))
 def test_plugins_import_only_public_names(path):
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "pidesplit":
-            assert node.module in ("pidesplit", "pidesplit.numerics")
+            assert node.module in ("pidesplit", "pidesplit.numerics", "pidesplit.compare")
             public = importlib.import_module(node.module).__all__
             assert {name.name for name in node.names} <= set(public)
         elif isinstance(node, ast.Import):

@@ -60,35 +60,52 @@ def quantlib_3d(job, grid):
     return option.NPV()
 
 
-def cheapest(pricer, jobs, truths, error, most_nodes=2e7):
-    """The QuantLib setting with the fewest node-steps that meets `error` on every job."""
+def quantlib_settings():
+    """(time, spot, variance, scheme), by rising count of node-steps."""
     sizes = [round(6 * 1.41421356**k) for k in range(17)]
-    grids = itertools.product(sizes[:12], sizes[4:], sizes[:10])
-    for grid in sorted(grids, key=math.prod):
+    for grid in sorted(itertools.product(sizes[:12], sizes[4:], sizes[:10]), key=math.prod):
         time, spot, variance = grid
-        if math.prod(grid) > most_nodes:
-            break
-        if spot < variance or spot < time or spot > 40 * min(time, variance):
-            continue
-        for scheme in SCHEMES:
-            pairs = zip(jobs, truths, strict=True)
-            if all(abs(pricer(job, *grid, scheme) - truth) <= error for job, truth in pairs):
-                return (*grid, scheme)
-    return None
+        if max(time, variance) <= spot <= 40 * min(time, variance):
+            yield from ((*grid, scheme) for scheme in SCHEMES)
 
 
-def cos(job, **settings):
-    """`cos_american` for CGMY, or `cos_ctmc` for Bates."""
+def quantlib_scaled_settings():
+    """QuantLib's default grid and scheme, scaled up as a whole."""
+    for k in range(-6, 12):
+        half = round(50 * 2 ** (k / 4))
+        yield 2 * half, 2 * half, half, "HV"
+
+
+def cos_settings(job):
+    """(base dates, terms) and for Bates (variance states, Richardson), by rising cost."""
+    dates, terms = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32), (32, 48, 64, 96, 128, 192, 256, 512, 1024)
+    if not job.model.diffusion.factors():
+        return sorted(itertools.product(dates, terms), key=lambda s: s[0] * (s[1] + 500))
+    settings = itertools.product(dates[:6], terms, (6, 8, 12, 16, 24, 32, 48), (False, True))
+    return sorted(settings, key=lambda s: (s[0] + 1) * s[1] * s[2] * (4 if s[3] else 1))
+
+
+def cheapest(pricer, settings, jobs, truths, error):
+    """The first setting that meets `error` on every job. It is told the answers; no user is."""
+    for setting in settings:
+        pairs = zip(jobs, truths, strict=True)
+        if all(abs(pricer(job, *setting) - truth) <= error for job, truth in pairs):
+            return setting
+    raise LookupError(f"no setting of {pricer.__name__} meets {error}")
+
+
+def cos(job, dates=None, terms=None, states=48, richardson=True):
+    """`cos_american` for CGMY, or `cos_ctmc` for Bates. With the job alone, their defaults."""
     market, contract, (leg,) = job.market, job.contract, job.model.jumps
     forward = foureng.ForwardSpec(market.spot, market.rate, market.dividend, contract.maturity)
     product = AmericanOption(contract.strike, contract.maturity, -1)
+    chosen = {"base_dates": dates} if dates else {}
     if leg.type == "cgmy":
-        terms = foureng.CgmyParams(leg.c, leg.g, leg.m, leg.y)
-        return foureng.cos_american_price("cgmy", forward, terms, product, **settings)
+        model = foureng.CgmyParams(leg.c, leg.g, leg.m, leg.y)
+        return foureng.cos_american_price("cgmy", forward, model, product, N=terms, **chosen)
     d = job.model.diffusion
-    terms = foureng.BatesParams(
+    model = foureng.BatesParams(
         d.kappa, d.theta, d.sigma_v, d.rho, d.v0, leg.intensity, leg.mean, leg.stdev
     )
-    dates = {"base_dates": settings.pop("base_dates")} if settings else {}
-    grid = foureng.CTMCVarianceGrid(**settings)
-    return foureng.cos_ctmc_american_price("bates", forward, terms, product, grid=grid, **dates)
+    grid = foureng.CTMCVarianceGrid(n_states=states, richardson=richardson, N=terms)
+    return foureng.cos_ctmc_american_price("bates", forward, model, product, grid=grid, **chosen)

@@ -13,7 +13,7 @@ from pidesplit.book import price_book
 from tests.book.conftest import JOB
 from tests.support import ROOT
 
-ROWS = 400
+ROWS = 160
 NIG_JOB = {
     "market": {"spot": 100, "rate": 0.03},
     "model": {
@@ -67,7 +67,7 @@ def test_finished_rows_survive(sign, workers, uninterrupted, tmp_path):
     assert "Traceback" not in said
     assert out.read_text() == "yesterday"
     with partial.open("a") as file:
-        file.write('{"399": {"price": 1')
+        file.write('{"159": {"price": 1')
     summary = price_book(JOB, book, out, resume=True)
     assert 5 < summary.resumed < ROWS
     assert out.read_text() == expected

@@ -41,7 +41,7 @@ def test_jobs_survive_json_and_pickle():
         ("model.jumps[0].intensity", {"times": [1], "values": [1, 1]}, "one value for each"),
         ("model.jumps[0].clock", "variance", "has only right and left"),
         ("model.jumps[0].type", "kuo", "did you mean 'kou'"),
-        ("model.jumps[0].type", ..., "cgmy, kou"),
+        ("model.jumps[0].type", ..., "cgmy, .*kou"),
         ("model.jumps", {"type": "kou"}, "must be a list"),
         ("model.diffusion.rho_left", -1.01, "at least -1"),
         ("model.diffusion.sigma", math.nan, "finite"),

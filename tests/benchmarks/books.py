@@ -1,0 +1,79 @@
+"""What a book gains from shared solves and from workers, and what a task and a row cost."""
+
+import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+import pidesplit as ps
+from pidesplit.book import price_many
+from tests.benchmarks.timing import duration, row, table, timed
+from tests.benchmarks.works import EUROPEANS, SSM
+from tests.support import ROOT, call, put
+
+EXAMPLES = ROOT / "docs" / "examples"
+
+
+def ladder():
+    table("Twenty strikes, 80 to 120, over one", "Model", "One", "Twenty", "Ratio")
+    gamma = ps.Job.from_file(EXAMPLES / "variance_gamma.toml")
+    contracts = [(put if k < 100 else call)(strike=k) for k in np.linspace(80, 120, 20)]
+    for name, job in ("1-D", gamma), ("Bates", EUROPEANS["Bates puts"][0][0]), ("SSM", SSM):
+        jobs = [attrs.evolve(job, contract=contract) for contract in contracts]
+        one, twenty = timed(jobs[10].price)[1], timed(lambda jobs=jobs: price_many(jobs))[1]
+        row(name, duration(one), duration(twenty), f"{twenty / one:.2f}")
+
+
+def run_book(job, maturities, *options):
+    """(seconds, peak megabytes) of the whole command. No two rows share a solve."""
+    with tempfile.TemporaryDirectory() as folder:
+        book = Path(folder, "book.csv")
+        book.write_text("maturity\n" + "".join(f"{each:.8f}\n" for each in maturities))
+        arguments = "book", EXAMPLES / job, book, "--out", Path(folder, "out.csv"), *options
+        started = time.perf_counter()
+        program = [sys.executable, "-m", "pidesplit", *arguments]
+        _, status, usage = os.wait4(subprocess.Popen(program, stdout=subprocess.DEVNULL).pid, 0)
+        assert status == 0
+        return time.perf_counter() - started, usage.ru_maxrss / 1e3
+
+
+def workers():
+    table("`--workers`, with start-up", "Book", "One", "Two", "Gain")
+    for count in 100, 600:
+        maturities = np.linspace(0.5, 1, count)
+        one, two = (run_book("ssm.toml", maturities, "--workers", n)[0] for n in "12")
+        row(f"{count} SSM rows", duration(one), duration(two), f"{one / two:.2f}x")
+
+
+def overhead():
+    """Jobs that are refused at once travel as any other, and take no time to price."""
+    from distributed import Client, LocalCluster
+
+    refused = attrs.evolve(SSM, report={"sensitivities": ["nothing"]})
+    jobs = [attrs.evolve(refused, contract=put(strike=50 + i)) for i in range(400)]
+    table("The cost of a task", "Executor", "A task")
+
+    def measure(name, executor):
+        seconds = timed(lambda: price_many(jobs, executor=executor), 6)[1]
+        row(name, duration(seconds / len(jobs)))
+
+    measure("none", None)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        measure("two processes", pool)
+    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **local) as cluster, Client(cluster) as client:
+        measure("Dask, two workers on loopback", client.get_executor(pure=False))
+
+
+def rows():
+    table("Rows", "Rows", "Time", "Peak memory")
+    for count in 1, 1000, 10_000:
+        seconds, memory = run_book("variance_gamma.toml", np.linspace(0.5, 1, count))
+        row(f"{count:,}", duration(seconds), f"{memory:.0f} MB")
