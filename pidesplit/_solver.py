@@ -32,7 +32,7 @@ def _adi(name: str, value: object) -> str:
 
 def _pade(name: str, value: object) -> tuple[int, int]:
     for form in PADE_FORMS:
-        if isinstance(value, list | tuple) and tuple(value) == form:
+        if isinstance(value, list | tuple) and [*map(str, value)] == [*map(str, form)]:
             return form
         if isinstance(value, str) and re.fullmatch(r"\W*{}\W*{}\W*".format(*form), value):
             return form

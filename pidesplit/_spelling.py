@@ -65,4 +65,6 @@ def decimal_mark_of(text: str) -> str | None:
 
 def _cleaned(text: str) -> str:
     cleaned = text.strip().translate(_LOOKALIKES).lower()
+    if cleaned.startswith("(") and cleaned.endswith(")"):  # An accountant's negative.
+        cleaned = f"-{cleaned[1:-1]}"
     return cleaned if len(cleaned) <= _LONGEST else ""

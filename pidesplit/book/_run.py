@@ -77,8 +77,8 @@ def price_book(
     positions, notices = positions_of(rows, defaults, decimal), rows.notices
     if guessed_line:
         notices.append(
-            f"line {guessed_line} is not UTF-8, so the book is read as Windows-1252; "
-            "if its text looks wrong, give --encoding"
+            f"line {guessed_line} is not UTF-8, so such text is read as Windows-1252; "
+            "if it looks wrong, give --encoding"
         )
     jobs = {
         index: attrs.evolve(template, contract=position.contract)

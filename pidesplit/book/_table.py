@@ -63,9 +63,12 @@ def read_table(text: str, path: str | os.PathLike[str], ignore: Sequence[str]) -
         cells = {name: cell for name, cell in zip(columns, row, strict=False) if name and cell}
         if row[: len(header)] == header or (len(row) == 1 and row[0].startswith("#")):
             continue
-        if re.fullmatch(r"(grand |sub-?)?(totals?|sum):?", row[0].lower()) and len(cells) < 4:
-            notices.append(f"line {line} is a total, and is left out")
-            continue
+        if re.fullmatch(r"(grand |sub-?)?(totals?|sum):?", row[0].lower()):
+            words = {"type", "option"}.intersection(columns)
+            if cells.keys() <= {"id", "quantity"} or (words and words.isdisjoint(cells)):
+                notices.append(f"line {line} is a total, and is left out")
+                continue
+            notices.append(f"line {line} starts with {row[0]!r}, and is priced as a contract")
         fault = None
         if any(cell for title, cell in itertools.zip_longest(header, row) if not title):
             fault = f"it has a value under no header; quote a cell that holds {delimiter!r}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 import warnings
@@ -44,6 +45,8 @@ def _options(
 
 def main() -> None:
     """Run the command line. PIDESPLIT_DEBUG=1 shows the traceback of a failure."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A user's text need not fit their locale.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             # Commands print these themselves, from the result.

@@ -17,6 +17,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_WINDOWS = {0xDC00 + n: bytes([n]).decode("cp1252", errors="replace") for n in range(128, 256)}
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
@@ -46,7 +47,8 @@ def read_text(path: str | os.PathLike[str], most_bytes: int, encoding: str | Non
         guessed_line = data.count(b"\n", 0, error.start) + 1
         if declared:
             raise file_error(path, guessed_line, f"is not valid {declared}") from None
-        text = data.decode("cp1252", errors="replace")
+        # Byte by byte, so that one stray byte does not garble the UTF-8 around it.
+        text = data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS)
     text = re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "").rstrip("\x00\x1a")
     if "\x00" in text:
         line = text.count("\n", 0, text.index("\x00")) + 1

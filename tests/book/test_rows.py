@@ -29,7 +29,9 @@ SAME = {
     "empty columns": CLEAN.replace("\n", ",,\n"),
     "title": 'Strike ladder, "December\nsep=;\n\n' + COMMAS,
     "tenors": CLEAN.replace("0.25", "3m").replace("1.5", "1Y6M"),
-    "total": CLEAN + "Total,,,,998\n",
+    "brackets": CLEAN.replace("-2", "(2)"),
+    "stray byte": CLEAN.encode() + b"# \xe9\n",
+    "total": CLEAN + "Total,,202.5,1.75,998\n",
     "two pages": CLEAN.replace("\nb", "\nid,option,strike,maturity,quantity\nb"),
     "another column": CLEAN.replace("\n", ",desk\n"),
 }
