@@ -23,7 +23,7 @@ QUANTLIB_RIVALS = {
 def truth(job, error):
     if job.contract.exercise == "european":
         return fourier_price(job.model, job.contract, job.market).price
-    return at(job, tolerance=error / 20).price().price
+    return at(job, tolerance=error / 10).price().price
 
 
 def entries():

@@ -59,7 +59,7 @@ def pade_orders() -> Report:
 
 def stability() -> Report:
     """Crank-Nicolson on (decay - M)^alpha: eigenvalues against what a step does."""
-    figure, ((left, right),) = paper.panels(1, 2, "The paper's differences: h = 0.02, dt = 0.01")
+    figure, ((left, right),) = paper.panels(1, 2, "Stability of the paper's differences")
     size, width, dt, decay, intensity = 256, 0.02, 0.01, 5.0, 0.2
     angles, rows = np.linspace(0, np.pi, 400), []
     difference = np.polynomial.Polynomial([-3, 4, -1]) / (2 * width)
@@ -71,10 +71,11 @@ def stability() -> Report:
 
     for alpha in -1, 0.5, 1.5:
         factors = np.abs(crank_nicolson(alpha, np.exp(1j * angles)))
-        left.semilogy(angles / width, factors, label=f"alpha = {alpha:g}")
+        left.plot(angles / width, factors, label=f"alpha = {alpha:g}")
         eigenvalue = abs(crank_nicolson(alpha, np.zeros(1))[0])
         rows.append([f"alpha = {alpha:g}", float(eigenvalue), float(factors.max())])
     left.set(xlabel="frequency", ylabel="amplification by one step")
+    left.set_title("Fractional powers: h = 0.02, dt = 0.01", fontsize="medium")
     left.legend()
 
     # The paper's first equation, on its own grid: its norm is claimed to be below 1.
@@ -85,7 +86,7 @@ def stability() -> Report:
         for _ in range(50):
             matrix = step(matrix)
             norms.append(np.abs(matrix).sum(axis=1).max())
-        right.semilogy(range(1, 51), norms, label=f"alpha = {alpha}")
+        right.plot(range(1, 51), norms, label=f"alpha = {alpha}")
         eigenvalue = abs(step(np.eye(size + 1))[0, 0])
         rows.append([f"no loss term, alpha = {alpha}", float(eigenvalue), float(norms[0])])
     right.set(xlabel="steps", ylabel="maximum norm of the power")

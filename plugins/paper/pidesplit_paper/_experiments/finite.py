@@ -101,6 +101,7 @@ def values_across_alpha() -> Report:
         panel.plot(x, exact, color=f"C{i}", label=f"alpha = {alpha:g}")
         panel.plot(x[::12], fd[::12], ".", x[6::12], ours[6::12], "x", color=f"C{i}")
         rows.append([alpha, *(float(np.interp(0, x, each)) for each in (exact, fd, ours))])
-    panel.set(xlabel="x = log S", ylabel="value")
+    panel.set(xlabel="x = log S", ylabel="value", ylim=(-20, 650))
+    panel.set_title("At alpha = -5.5 the paper's values go on down, to -1900", fontsize="small")
     panel.legend()
     return figure, ("alpha", "exact", "paper FD", "pidesplit"), rows
