@@ -81,7 +81,8 @@ def corrections(spots: Array, cell: Any, share: Any, jump: Any, kink: Any) -> tu
     the change in slope times the cell's width.
     """
     last = spots.size - 1
-    below, low, high, above = (spots[np.clip(cell + k, 0, last)] for k in (-1, 0, 1, 2))
+    below, low = spots[np.maximum(cell - 1, 0)], spots[cell]
+    high, above = spots[cell + 1], spots[np.minimum(cell + 2, last)]
     width = np.log(high / low)
     rest = 1 - share
     left = jump * rest**2 / 2 - kink * share * rest * (1 + rest) / 6

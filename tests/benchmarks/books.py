@@ -1,7 +1,7 @@
 """What a book gains from shared solves and from workers, and what a task and a row cost."""
 
+import json
 import multiprocessing
-import os
 import subprocess
 import sys
 import tempfile
@@ -16,9 +16,10 @@ import pidesplit as ps
 from pidesplit.book import price_many
 from tests.benchmarks.timing import duration, row, table, timed
 from tests.benchmarks.works import EUROPEANS, SSM
-from tests.support import ROOT, call, put
+from tests.support import KOU, MARKET, PLAIN, ROOT, call, put
 
 EXAMPLES = ROOT / "docs" / "examples"
+KOU_PUT = ps.Job(model=ps.Model(PLAIN.diffusion, [KOU]), market=MARKET, contract=put())
 
 
 def ladder():
@@ -31,24 +32,32 @@ def ladder():
         row(name, duration(one), duration(twenty), f"{twenty / one:.2f}")
 
 
-def run_book(job, maturities, *options):
+# A child's peak memory starts from its parent's, so a small process stands between.
+MEASURED = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3)
+"""
+
+
+def run_book(job, count, *options):
     """(seconds, peak megabytes) of the whole command. No two rows share a solve."""
     with tempfile.TemporaryDirectory() as folder:
-        book = Path(folder, "book.csv")
-        book.write_text("maturity\n" + "".join(f"{each:.8f}\n" for each in maturities))
-        arguments = "book", EXAMPLES / job, book, "--out", Path(folder, "out.csv"), *options
+        files = Path(folder, "job.json"), Path(folder, "book.csv")
+        files[0].write_text(json.dumps(job.to_dict()))
+        files[1].write_text(
+            "maturity\n" + "".join(f"{t:.8f}\n" for t in np.linspace(0.5, 1, count))
+        )
+        book = sys.executable, "-m", "pidesplit", "book", *files, "--out", Path(folder, "out.csv")
         started = time.perf_counter()
-        program = [sys.executable, "-m", "pidesplit", *arguments]
-        _, status, usage = os.wait4(subprocess.Popen(program, stdout=subprocess.DEVNULL).pid, 0)
-        assert status == 0
-        return time.perf_counter() - started, usage.ru_maxrss / 1e3
+        peak = subprocess.check_output([sys.executable, "-c", MEASURED, *book, *options])
+        return time.perf_counter() - started, float(peak)
 
 
 def workers():
     table("`--workers`, with start-up", "Book", "One", "Two", "Gain")
     for count in 100, 600:
-        maturities = np.linspace(0.5, 1, count)
-        one, two = (run_book("ssm.toml", maturities, "--workers", n)[0] for n in "12")
+        one, two = (run_book(SSM, count, "--workers", n)[0] for n in "12")
         row(f"{count} SSM rows", duration(one), duration(two), f"{one / two:.2f}x")
 
 
@@ -75,5 +84,5 @@ def overhead():
 def rows():
     table("Rows", "Rows", "Time", "Peak memory")
     for count in 1, 1000, 10_000:
-        seconds, memory = run_book("variance_gamma.toml", np.linspace(0.5, 1, count))
+        seconds, memory = run_book(KOU_PUT, count)
         row(f"{count:,}", duration(seconds), f"{memory:.0f} MB")

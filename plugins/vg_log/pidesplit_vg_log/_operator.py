@@ -7,7 +7,6 @@ import math
 from collections.abc import Callable
 
 import attrs
-import numpy as np
 
 from pidesplit import TemperedStable
 from pidesplit.numerics import (
@@ -18,6 +17,7 @@ from pidesplit.numerics import (
     SweepOperator,
     decay_quadrature,
 )
+from pidesplit_vg_log._basis import Basis
 
 _TERM_COUNTS = 5, 7, 9, 12, 16, 21, 28, 36, 48
 _KEPT_STEPS = 4
@@ -78,37 +78,16 @@ class GammaOperator:
         return parts, Convolution(self._leg.side, rates, weights, self._setup)
 
     def _fit(self, shapes: Array) -> tuple[Array, Array] | None:
-        """Rates shared by all lines, and each line's weights, by least squares on the transform.
+        """Rates shared by all lines, and each line's weights.
 
         None if the accuracy asked for is beyond the rounding of the fit.
         """
-        leg, accuracy, memo = self._leg, self._setup.accuracy, self._setup.memo
-        s, decay, z = leg.sign, leg.decay, accuracy.points
-        psi = leg.compensated(z)
-        top = max(accuracy.bandwidth(psi), 4 * decay)
-        # The floor keeps the fit tame where the price does not care, and so keeps the move stable.
-        weight = np.maximum(accuracy.weights * leg.intensity, 0.1)
-        growth = np.expm1(-shapes * math.log1p(-s / decay))
-        target = np.expm1(-np.outer(np.log(1 - s * z / decay), shapes))
-        per_shape = leg.intensity / np.maximum(shapes, 1e-300)
-
+        memo = self._setup.memo
         for terms in (n for n in _TERM_COUNTS if n >= memo.get("terms", 0)):
-            spread = np.geomspace(1, 4 * top / decay, terms) - 1
-            rates = decay * (1 + spread * spread / (spread + 1))
-            columns = s * z[:, None] / (rates - s * z[:, None])
-            # The last mass follows from the rest, so that the move keeps the forward exactly.
-            forward = s / (rates - s)
-            last = columns[:, -1:] / forward[-1]
-            matrix = weight[:, None] * (columns[:, :-1] - last * forward[:-1])
-            wanted = weight[:, None] * (target - last * growth)
-            matrix, wanted = (np.concatenate((part.real, part.imag)) for part in (matrix, wanted))
-            norms = np.linalg.norm(matrix, axis=0)
-            masses = np.linalg.lstsq(matrix / norms, wanted, rcond=1e-13)[0] / norms[:, None]
-            masses = np.vstack((masses, (growth - forward[:-1] @ masses) / forward[-1]))
-            fitted = columns @ masses
-            total = masses.sum(axis=0)
-            stable = total.min() >= 0 and total.max() <= 1.5
-            if stable and accuracy.error(((fitted - target) * per_shape).T) <= 1:
+            if terms not in memo:
+                memo[terms] = Basis(self._leg, self._setup.accuracy, terms)
+            weights = memo[terms].fit(shapes)
+            if weights is not None:
                 memo["terms"] = terms
-                return rates, masses.T * rates
+                return memo[terms].rates, weights
         return None
