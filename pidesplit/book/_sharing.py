@@ -87,7 +87,7 @@ def _has_parity(contract: Any) -> bool:
     return type(contract) is Vanilla and contract.exercise == "european" and not contract.barrier
 
 
-def _solve(job: Job, spots: Sequence[float], registry: Registry) -> Result:
+def _solve(job: Job, spots: Sequence[float], stakes: Sequence[float], registry: Registry) -> Result:
     # Not `Job.price`, whose warnings could not be silenced safely among threads.
     from pidesplit.engine._pricing import price_request
 
@@ -97,6 +97,7 @@ def _solve(job: Job, spots: Sequence[float], registry: Registry) -> Result:
         market=job.market,
         solver=job.solver,
         spots=(job.market.spot, *spots),
+        stakes=(0.0, *stakes) if stakes else 1.0,
         policy=None,
         registry=registry,
         progress=None,
@@ -105,15 +106,14 @@ def _solve(job: Job, spots: Sequence[float], registry: Registry) -> Result:
 
 
 def _value_one(job: Job, registry: Registry) -> Valuation:
-    result = _solve(job, (), registry)
+    result = _solve(job, (), (), registry)
     asked = {name: result.sensitivities[name] for name in map(str, job.report.sensitivities)}
     return _valuation(job, result, result.warnings, asked)
 
 
 def _ladder(jobs: Sequence[Job], registry: Registry) -> list[Valuation]:
-    first, contracts = jobs[0], [job.contract for job in jobs]
-    assert all(isinstance(each, Vanilla | Digital) for each in contracts)
-    terms: list[Any] = contracts
+    first = jobs[0]
+    terms: list[Any] = [job.contract for job in jobs]
     # At the highest strike, no row's error is scaled up.
     base = max(terms, key=lambda each: each.strike)
     spots = [first.market.spot * base.strike / each.strike for each in terms]
@@ -124,18 +124,22 @@ def _ladder(jobs: Sequence[Job], registry: Registry) -> list[Valuation]:
         market=attrs.evolve(first.market, spot=sorted(spots)[len(spots) // 2]),
         solver=attrs.evolve(first.solver, tolerance=tolerance),
     )
-    result = _solve(shared, spots, registry)
+    result = _solve(shared, spots, [_scale(each, base.strike) for each in terms], registry)
     return [
         _valuation(job, _rescaled(quote, job, base.strike), result.warnings, {})
         for job, quote in zip(jobs, result.ladder, strict=True)
     ]
 
 
+def _scale(contract: Any, base_strike: float) -> float:
+    return contract.strike / base_strike if type(contract) is Vanilla else 1.0
+
+
 def _rescaled(quote: Quote, job: Job, base_strike: float) -> Quote:
     """The job's value is a W(b S), where W is the shared solve's; plus a forward, for a call."""
     contract: Any = job.contract
     market, b = job.market, base_strike / contract.strike
-    a = 1 / b if type(contract) is Vanilla else 1.0
+    a = _scale(contract, base_strike)
     share = cash = 0.0
     if _has_parity(contract) and contract.option == "call":
         share = market.spot * discount(market.dividend, contract.maturity)

@@ -62,7 +62,7 @@ class Ladder:
                 continue
             outcome = self._outcome(axes, multiples, quotes, level)
             assert outcome.errors is not None
-            excess = outcome.errors.max() / self._tolerance
+            excess = (outcome.errors * self._problem.request.stakes).max() / self._tolerance
             if excess <= 1 or not self._worth_trying(axes, following, excess):
                 return outcome
             if may_balance and axes.work(multiple) * excess > 8 * axes.work(6):

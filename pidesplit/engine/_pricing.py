@@ -141,13 +141,14 @@ def _result(
         messages += ("the price is far outside its bounds: the solve is unstable or too coarse",)
     converged = None
     if outcome.errors is not None and tolerance is not None:
-        met = bool(outcome.errors.max() <= tolerance)
+        worst = (outcome.errors * request.stakes).max()
+        met = bool(worst <= tolerance)
         converged = met and not messages  # A ladder cannot see the errors that those warn of.
         if not met:
             messages += (
                 f"the tolerance {tolerance:.2g} was not met within the limit of work "
                 f"(solver.max_work = {request.solver.max_work:.2g}); "
-                f"the error estimate is {outcome.errors.max():.2g}",
+                f"the error estimate is {worst:.2g}",
             )
     names = (factor.field for factor in request.model.diffusion.factors())
     return Result(

@@ -15,13 +15,15 @@ from pidesplit.registry import Registry
 
 @attrs.frozen(kw_only=True)
 class Request:
-    """`spots` starts with today's spot."""
+    """`spots` starts with today's spot. The error at each, times its entry in `stakes`, is held to
+    the tolerance."""
 
     model: Model
     contract: Contract
     market: Market
     solver: Solver
     spots: tuple[float, ...]
+    stakes: tuple[float, ...] | float = 1.0
     policy: Callable[[Leg, Mapping[str, Offer], float], str | None] | None
     registry: Registry
     progress: Callable[[str, float], None] | None
