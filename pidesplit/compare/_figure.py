@@ -28,7 +28,7 @@ def comparison_figure(comparison: Comparison) -> Any:
         style = {"color": f"C{i % 10}", "marker": marker, "fillstyle": "none"}
         errors = [max(row.error or 0.0, floor) for row in rows]
         panels[0].plot([getattr(row.grid, axis) for row in rows], errors, label=label, **style)
-        panels[1].plot([row.seconds for row in rows], errors, **style)
+        panels[1].plot([1e3 * row.seconds for row in rows], errors, **style)
         if by_spot := comparison.errors_by_spot.get(method):
             panels[2].plot(comparison.spots, np.maximum(np.abs(by_spot), floor), **style, ms=3)
 
@@ -41,11 +41,12 @@ def comparison_figure(comparison: Comparison) -> Any:
             if reference.uncertainty > panel.get_ylim()[0]:
                 panel.axhspan(panel.get_ylim()[0], reference.uncertainty, color="grey", alpha=0.2)
         panels[1].set_xscale("log")
+        _label_sparsely(panels[1].xaxis)
     together = " (all axes refined)" if comparison.refine == "all" else ""
     panels[0].set(xscale="log", xlabel=_AXIS_NAMES[axis] + together, title="Convergence")
     panels[0].set_xticks(sizes, map(str, sizes))
     panels[0].set_xticks([], minor=True)
-    panels[1].set(xlabel="seconds, warm", title="Work and precision")
+    panels[1].set(xlabel="milliseconds, warm", title="Work and precision")
     for panel in panels:
         panel.set_ylabel("absolute error")
     if comparison.spots:
@@ -55,3 +56,13 @@ def comparison_figure(comparison: Comparison) -> Any:
         f"Reference {reference.price:.8g} ({reference.kind}, to {reference.uncertainty:.0e})"
     )
     return figure
+
+
+def _label_sparsely(axis: Any) -> None:
+    """Matplotlib's own labels overlap on a logarithmic axis of about one decade."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())

@@ -122,7 +122,7 @@ def prices() -> Report:
         panel.set(xlabel="spot cells (8 to each time step)", ylabel="absolute error")
         panel.set(title=f"alpha = {alpha:g}", xticks=cells, xticklabels=cells)
         panel.set_xticks([], minor=True)
-        panel.legend(loc="center left", fontsize="small")
+        panel.legend(loc="lower left", fontsize="small")
         last = theirs[-1]
         prices = study.reference.price, last.price, last.order, last.status, ours[-1].price
         rows.append([step, alpha, *prices])
