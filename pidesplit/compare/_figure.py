@@ -28,7 +28,7 @@ def comparison_figure(comparison: Comparison) -> Any:
         style = {"color": f"C{i % 10}", "marker": marker, "fillstyle": "none"}
         errors = [max(row.error or 0.0, floor) for row in rows]
         panels[0].plot([getattr(row.grid, axis) for row in rows], errors, label=label, **style)
-        panels[1].plot([1e3 * row.seconds for row in rows], errors, **style)
+        panels[1].plot([1e3 * (row.seconds or 0.0) for row in rows], errors, **style)
         if by_spot := comparison.errors_by_spot.get(method):
             panels[2].plot(comparison.spots, np.maximum(np.abs(by_spot), floor), **style, ms=3)
 
