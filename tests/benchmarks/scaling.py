@@ -61,7 +61,6 @@ def steps():
 
 def _solve(leg, size):
     model = ps.Model(ps.BlackScholes(sigma=0.1), [leg])
-    ps.price(model, put(), MARKET, on_grid(32, 4))  # Compiling would outlast the short budget.
     result, seconds = timed(lambda: ps.price(model, put(), MARKET, on_grid(size, 64)), 0.3)
     return abs(result.price - fourier_price(model, put(), MARKET).price), seconds
 

@@ -4,16 +4,14 @@ import time
 
 
 def timed(function, budget=1.5):
-    """(result, best seconds) over the repeats that fit the budget, after one warm-up.
-
-    A call that alone takes longer than the budget is its own warm-up.
-    """
-    best, spent, calls = float("inf"), 0.0, 0
-    while spent < budget or (calls < 2 and spent < 4 * budget):
+    """(result, best seconds) over the repeats that fit the budget, after one warm-up."""
+    function()
+    best, spent = float("inf"), 0.0
+    while spent < budget:
         started = time.perf_counter()
         result = function()
         seconds = time.perf_counter() - started
-        best, spent, calls = min(best, seconds), spent + seconds, calls + 1
+        best, spent = min(best, seconds), spent + seconds
     return result, best
 
 
