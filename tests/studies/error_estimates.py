@@ -1,79 +1,93 @@
-"""How often the error estimate holds: `python -m tests.studies.error_estimates`."""
+"""How often the error estimates hold: `python -m tests.studies.error_estimates`."""
 
-import itertools
+import argparse
+import json
 import os
-import warnings
-from concurrent.futures import ProcessPoolExecutor
-from typing import NamedTuple
+import time
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from contextlib import ExitStack
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import attrs
-import numpy as np
 
 import pidesplit as ps
-from pidesplit.reference import fourier_price
 from tests.random_jobs import CONTRACTS, MODELS, random_job
+from tests.studies import truth_cache
+from tests.studies.job_sets import SETS, members
+from tests.studies.report import report
+from tests.studies.trials import trial
+from tests.studies.truths import independent_truth
 
-# The estimator's constants were chosen on seeds below 100.
-SEEDS = range(100, 104)
-
-
-class Trial(NamedTuple):
-    model: str
-    contract: str
-    seed: int
-    error: float
-    estimate: float
-    tolerance: float
-    converged: bool
-    seconds: float
+STORE_EVERY_SECONDS = 5
 
 
-def trial(model, contract, seed):
-    job = ps.Job.from_dict(random_job(model, contract, seed))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ps.AccuracyWarning)
-        result = job.price()
-        if contract in ("european", "digital"):
-            truth = fourier_price(job.model, job.contract, job.market).price
-        else:
-            tolerance = min(result.tolerance, max(result.error_estimate, 1e-9)) / 30
-            finer = ps.Solver(tolerance=tolerance, max_work=3e8 if result.seconds < 1 else 2e9)
-            truth = attrs.evolve(job, solver=finer).price().price
-    figures = result.error_estimate, result.tolerance, result.converged, result.seconds
-    return Trial(model, contract, seed, abs(result.price - truth), *figures)
+def each_result(function, arguments, workers):
+    """Results as they finish."""
+    if workers == 1:
+        yield from (function(*each) for each in arguments)
+        return
+    pool = ProcessPoolExecutor(workers)
+    try:
+        for future in as_completed([pool.submit(function, *each) for each in arguments]):
+            yield future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
-def trials(models=MODELS, seeds=SEEDS):
-    with ProcessPoolExecutor(2) as pool:
-        return list(
-            pool.map(trial, *zip(*itertools.product(models, CONTRACTS, seeds), strict=True))
-        )
+def keyed_truth(key, job):
+    return key, independent_truth(ps.Job.from_dict(job))
 
 
-def summary(group):
-    """(jobs, converged, within the estimate, the worst error over tolerance when converged)."""
-    worst = max(each.error / each.tolerance for each in group if each.converged)
-    within = sum(each.error <= each.estimate for each in group)
-    return len(group), sum(each.converged for each in group), within, worst
+def truths_of(chosen, workers, cache=None):
+    """Each member's independent truth, or None."""
+    jobs = [random_job(*member) for member in chosen]
+    keys, known = [truth_cache.job_key(job) for job in jobs], truth_cache.load(cache)
+    missing = [(key, job) for key, job in zip(keys, jobs, strict=True) if key not in known]
+    fresh, stored = {}, time.monotonic()
+    for key, found in each_result(keyed_truth, missing, workers):
+        if found is not None:
+            known[key] = fresh[key] = found
+        if time.monotonic() > stored + STORE_EVERY_SECONDS:
+            truth_cache.store(cache, fresh)
+            fresh, stored = {}, time.monotonic()
+    truth_cache.store(cache, fresh)
+    return [known.get(key) for key in keys]
 
 
-def main():
-    results = trials()
-    print("| Jobs | Count | Converged | Within the estimate", end=" ")
-    print("| Worst error / tolerance | Median error / estimate |")
-    print("|---|--:|--:|--:|--:|--:|")
-    groups = {
-        name: [each for each in results if name in each[:2]] for name in (*CONTRACTS, *MODELS)
-    }
-    for name, group in (groups | {"**all**": results}).items():
-        count, converged, within, worst = summary(group)
-        median = np.median([each.error / max(each.estimate, 1e-300) for each in group])
-        print(f"| {name} | {count} | {converged} | {within} | {worst:.2f} | {median:.2f} |")
-    for each in results:
-        if each.error > each.estimate or not each.converged or each.seconds > 10:
-            print(each)
+def trials(chosen, workers=2, cache=None, save=None):
+    known = truths_of(chosen, workers, cache)
+    arguments = [(*member, found) for member, found in zip(chosen, known, strict=True)]
+    finished = []
+    with ExitStack() as stack:
+        lines = save and stack.enter_context(open(save, "w", encoding="utf-8"))
+        for each in each_result(trial, arguments, workers):
+            finished.append(each)
+            if lines:
+                print(json.dumps(attrs.asdict(each)), file=lines, flush=True)
+    return finished
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--set", choices=SETS, default="final")
+    add("--first-seed", type=int, help="in place of the set's own, for a fresh set")
+    add("--models", nargs="+", choices=MODELS, default=MODELS)
+    add("--contracts", nargs="+", choices=CONTRACTS, default=CONTRACTS)
+    add("--limit", type=int, help="only this many jobs, spread over the families")
+    add("--workers", type=int, default=2)
+    add("--truths", metavar="FILE.json", help="a cache of the independent truths")
+    add("--truths-only", action="store_true", help="fill the cache and price nothing")
+    add("--save", metavar="FILE.jsonl", help="one line for each trial")
+    options = parser.parse_args(arguments)
+    chosen = members(options.set, options.models, options.contracts, options.first_seed)
+    chosen = chosen[: options.limit]
+    if options.truths_only:
+        known = truths_of(chosen, options.workers, options.truths)
+        print(f"{len(known) - known.count(None)} of {len(known)} jobs have an independent truth")
+    else:
+        print(report(trials(chosen, options.workers, options.truths, options.save)))
 
 
 if __name__ == "__main__":

@@ -4,23 +4,33 @@ import pytest
 
 from tests.random_jobs import CONTRACTS
 from tests.studies import error_estimates, orders
+from tests.studies.job_sets import members
+from tests.studies.report import report, summary
+from tests.studies.trials import trial
 from tests.support import ssm
 
 
 @pytest.mark.parametrize("contract", CONTRACTS)
 @pytest.mark.parametrize("model", ["black_scholes", "kou"])
 def test_the_estimate_holds_on_a_sample(model, contract):
-    trial = error_estimates.trial(model, contract, 200)
-    assert trial.converged
-    assert trial.error <= trial.estimate
+    sample = trial(model, contract, 200)
+    assert sample.converged
+    assert sample.decided("price")
+    assert not sample.misses("price")
 
 
 @pytest.mark.slow
-def test_the_estimate_holds_on_random_jobs():
-    count, _, within, worst = error_estimates.summary(error_estimates.trials())
-    assert count >= 200
-    assert within >= 0.95 * count
-    assert worst <= 3
+def test_the_estimates_hold_on_the_final_set():
+    trials = error_estimates.trials(members("final"))
+    print(report(trials))
+    found = summary(trials)
+    assert found.prices >= 3000
+    assert found.beyond_tolerance == 0
+    assert found.prices_within >= 0.99 * found.prices
+    assert found.greeks >= 0.85 * 3 * found.count
+    assert found.greeks_within >= 0.97 * found.greeks
+    assert found.converged >= 0.98 * found.count
+    assert found.caution <= 30
 
 
 @pytest.mark.parametrize("name", ["knock-out", "double no-touch"])
