@@ -42,14 +42,34 @@ class Projection:
         """f(T, V0) for each z."""
         state = self.one[None, :, None]
         for stage in reversed(stages):
-            generator = (
-                self.diffusion
-                - np.multiply.outer(stage.reversion, self.dilation)
-                + np.multiply.outer(stage.linear, self.linear)
-                + np.multiply.outer(stage.root, self.root)
-            )
-            state = linalg.expm((stage.end - stage.start) * generator) @ state
+            state = linalg.expm((stage.end - stage.start) * self.generator(stage)) @ state
         return np.asarray(state[:, :, 0] @ self.today, dtype=np.complex128)
+
+    def generator(self, stage: Coefficients) -> Complex:
+        """The right side of the equation, shape (z, n, n)."""
+        return np.asarray(
+            self.diffusion
+            - np.multiply.outer(stage.reversion, self.dilation)
+            + np.multiply.outer(stage.linear, self.linear)
+            + np.multiply.outer(stage.root, self.root),
+            dtype=np.complex128,
+        )
+
+    def nodal(self) -> Projection:
+        """The same in the basis that makes w diagonal, whose eigenvalues are like Gauss's nodes.
+
+        A coefficient is then the value at a node times that entry of `one`, which is positive.
+        """
+        basis = linalg.eigh(self.root)[1]
+        basis *= np.where(self.one @ basis < 0, -1, 1)
+        return Projection(
+            diffusion=basis.T @ self.diffusion @ basis,
+            dilation=basis.T @ self.dilation @ basis,
+            linear=basis.T @ self.linear @ basis,
+            root=basis.T @ self.root @ basis,
+            one=self.one @ basis,
+            today=self.today @ basis,
+        )
 
 
 def project(factor: VarianceFactor, maturity: float, degree: int) -> Projection:

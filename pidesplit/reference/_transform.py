@@ -58,6 +58,17 @@ class Transform:
         degree, error = self._choose_degree(z[probes], float(np.abs(closed).max()), allowed)
         return closed * self._projected(z, degree), error
 
+    def characteristic(
+        self, u: NDArray[np.float64], weights: NDArray[np.float64], allowed: float
+    ) -> Complex:
+        """`weights` times M(iu). One degree serves every u, so that its error is smooth in u."""
+        z = np.asarray(1j * u, dtype=np.complex128)
+        closed = np.asarray(weights * np.exp(self._closed_exponent(z)), dtype=np.complex128)
+        if self.has_closed_form:
+            return closed
+        degree, _ = self._choose_degree(z[1:4], 1.0, allowed)
+        return closed * self._projected(z, degree)
+
     def revivals(self) -> tuple[float, float]:
         """The range of u in which the jumps' share of |M| grows back, or (0, 0) if not e-fold.
 
@@ -93,7 +104,7 @@ class Transform:
         product = np.ones_like(z)
         for factor, projection in zip(factors, self._projections[degree], strict=True):
             with np.errstate(over="ignore", invalid="ignore"):
-                share = projection.share(self._stages(factor, z))
+                share = projection.share(stages(factor, self._periods, z))
                 # A low degree can blow up. A finite stand-in then disagrees with the next degree.
                 product *= np.where(np.abs(share) < degree, share, degree)
         return product
@@ -101,28 +112,34 @@ class Transform:
     def _closed_exponent(self, z: Complex) -> Complex:
         exponent = np.zeros_like(z)
         for period in self._periods:
-            exponent += period.length * _jump_exponent(period, z, None, ("sqrt", "linear"))
-            if not self._factors:
-                exponent += period.length * _brownian_exponent(period, z)
+            exponent += period.length * calendar_exponent(period, z, bool(self._factors))
         for factor in self._factors:
             if factor not in self._non_affine:
                 moves = factor.sigma_v > NEGLIGIBLE_SIGMA_V
                 solve = riccati_exponent if moves else deterministic_exponent
-                exponent += solve(factor, self._stages(factor, z))
+                exponent += solve(factor, stages(factor, self._periods, z))
         return exponent
 
-    def _stages(self, factor: VarianceFactor, z: Complex) -> list[Coefficients]:
-        return [
-            Coefficients(
-                start=period.start,
-                end=period.end,
-                reversion=factor.kappa - factor.rho * factor.sigma_v * period.volatility * z,
-                linear=_brownian_exponent(period, z)
-                + _jump_exponent(period, z, factor.clock, ("linear",)),
-                root=_jump_exponent(period, z, factor.clock, ("sqrt",)),
-            )
-            for period in self._periods
-        ]
+
+def stages(factor: VarianceFactor, periods: Sequence[Period], z: Complex) -> list[Coefficients]:
+    """The coefficients of one factor's equation in each period."""
+    return [
+        Coefficients(
+            start=period.start,
+            end=period.end,
+            reversion=factor.kappa - factor.rho * factor.sigma_v * period.volatility * z,
+            linear=_brownian_exponent(period, z)
+            + _jump_exponent(period, z, factor.clock, ("linear",)),
+            root=_jump_exponent(period, z, factor.clock, ("sqrt",)),
+        )
+        for period in periods
+    ]
+
+
+def calendar_exponent(period: Period, z: Complex, has_factors: bool) -> Complex:
+    """The yearly exponent of what no variance factor drives."""
+    jumps = _jump_exponent(period, z, None, ("sqrt", "linear"))
+    return jumps if has_factors else jumps + _brownian_exponent(period, z)
 
 
 def _brownian_exponent(period: Period, z: Complex) -> Complex:

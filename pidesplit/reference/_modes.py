@@ -1,0 +1,162 @@
+"""The exact evolution of each Fourier mode exp(z x), z = iu, of the log spot between two dates.
+
+A mode is multiplied by a number for what runs on calendar time, and by one small matrix
+exponential for each variance factor, in the nodal form of `_galerkin`. Values have the shape
+(points, lines), where the lines run over the nodes of every factor.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
+from scipy import fft, linalg
+
+from pidesplit.model import Model, VarianceFactor
+from pidesplit.reference._affine import Complex, mean_variance
+from pidesplit.reference._galerkin import Projection, project
+from pidesplit.reference._timeline import Period
+from pidesplit.reference._transform import calendar_exponent, stages
+
+Real: TypeAlias = NDArray[np.float64]
+
+# The projection divides by sigma_v, and this much moves no price.
+LEAST_SIGMA_V = 1e-9
+# The matrices are smooth in u, so a long run of modes is interpolated from this many.
+SAMPLES, SAMPLING_ERROR = 20, 1e-10
+# Waves shorter than about three cells are damped, so that a kink's ripples stay near it.
+FILTER_STRENGTH, FILTER_ORDER = 36.0, 20
+MOST_KEPT_BYTES = 3e8
+
+
+def live_factors(model: Model, maturity: float) -> list[VarianceFactor]:
+    """The factors that are not 0 for ever."""
+    return [
+        attrs.evolve(factor, sigma_v=max(factor.sigma_v, LEAST_SIGMA_V))
+        for factor in model.diffusion.factors()
+        if mean_variance(factor, maturity) > 0
+    ]
+
+
+class Modes:
+    """Evolution on a periodic grid of this `width`, with any number of points."""
+
+    def __init__(self, model: Model, periods: Sequence[Period], width: float, degree: int) -> None:
+        self._periods, self._width, self._maturity = periods, width, periods[-1].end
+        self._has_factors = bool(model.diffusion.factors())
+        self.dividend_today = periods[0].dividend
+        self._factors = [
+            (factor, project(factor, self._maturity, degree).nodal())
+            for factor in live_factors(model, self._maturity)
+        ]
+        self.one: Real = np.ones(1)
+        self._today: Real = np.ones(1)
+        for _, projection in self._factors:
+            self.one = np.outer(self.one, projection.one).ravel()
+            self._today = np.outer(self._today, projection.today).ravel()
+        self._kept: dict[tuple[float, int], list[Complex]] = {}
+
+    def evolve(self, values: Real, start: float, end: float) -> Real:
+        """The discounted expectation at `start` of `values` at `end`."""
+        spectrum = fft.rfft(values, axis=0)
+        count = len(spectrum)
+        for period, length in reversed(self._overlaps(start, end)):
+            number, *matrices = self._propagators(period, length, count)
+            spectrum *= number[:, None]
+            for axis, matrix in enumerate(matrices):
+                spectrum = self._along(axis, matrix[:count], spectrum)
+        return fft.irfft(spectrum, axis=0)
+
+    def carry(self, start: float, end: float) -> float:
+        """What the same does to the spot itself."""
+        return math.exp(-sum(each.dividend * length for each, length in self._overlaps(start, end)))
+
+    def read(self, values: Real, node: int) -> Real:
+        """At one node and today's variances: the value, d/dx, d2/dx2 and d/dt."""
+        points, period = len(values), self._periods[0]
+        z = self._z(np.arange(points // 2 + 1.0))
+        spectrum = fft.rfft(np.roll(values, -node, axis=0), axis=0) * (2 / points)
+        spectrum[0] /= 2
+        change = self._exponent(period, z)[:, None] * spectrum
+        for axis, (factor, projection) in enumerate(self._factors):
+            (stage,) = stages(factor, [period], z)
+            terms = (
+                (np.ones_like(z), projection.diffusion),
+                (-stage.reversion, projection.dilation),
+                (stage.linear, projection.linear),
+                (stage.root, projection.root),
+            )
+            for size, matrix in terms:
+                change += size[:, None] * self._along(axis, matrix.astype(complex), spectrum)
+        line = spectrum @ self._today
+        return np.array([line, z * line, z * z * line, -change @ self._today]).sum(axis=1).real
+
+    def _z(self, modes: Real) -> Complex:
+        return np.asarray(2j * np.pi / self._width * modes, dtype=np.complex128)
+
+    def _exponent(self, period: Period, z: Complex) -> Complex:
+        drift = (period.rate - period.dividend) * z - period.rate
+        return calendar_exponent(period, z, self._has_factors) + drift
+
+    def _overlaps(self, start: float, end: float) -> list[tuple[Period, float]]:
+        lengths = ((each, min(each.end, end) - max(each.start, start)) for each in self._periods)
+        return [(period, length) for period, length in lengths if length > 0]
+
+    def _along(self, axis: int, matrices: Complex, spectrum: Complex) -> Complex:
+        count, size = len(spectrum), matrices.shape[-1]
+        if axis == 0:
+            return (matrices @ spectrum.reshape(count, size, -1)).reshape(count, -1)
+        return (spectrum.reshape(count, -1, size) @ matrices.swapaxes(-1, -2)).reshape(count, -1)
+
+    def _propagators(self, period: Period, length: float, count: int) -> list[Complex]:
+        """The numbers, shape (count,), then each factor's matrices for at least `count` modes."""
+        key = period.start, round(length / self._maturity * 1e12)
+        kept = self._kept.get(key)
+        if kept is not None and len(kept[0]) == count:
+            return kept
+        modes = np.arange(float(count))
+        damping = FILTER_STRENGTH * (modes / modes[-1]) ** FILTER_ORDER
+        result = [np.exp(length * self._exponent(period, self._z(modes)) - damping)]
+        for axis, (factor, projection) in enumerate(self._factors, start=1):
+            # A finer grid of the same width only adds modes.
+            blocks = [kept[axis]] if kept else []
+            done = len(blocks[0]) if blocks else 0
+            if done < count:
+                blocks += _sampled(self._exact(factor, projection, period, length), modes[done:])
+            result.append(np.concatenate(blocks) if len(blocks) > 1 else blocks[0])
+        if sum(each.nbytes for entry in self._kept.values() for each in entry) > MOST_KEPT_BYTES:
+            self._kept.clear()
+        self._kept[key] = result
+        return result
+
+    def _exact(
+        self, factor: VarianceFactor, projection: Projection, period: Period, length: float
+    ) -> Callable[[Real], Complex]:
+        def matrices(modes: Real) -> Complex:
+            (stage,) = stages(factor, [period], self._z(modes))
+            return np.asarray(linalg.expm(length * projection.generator(stage)), np.complex128)
+
+        return matrices
+
+
+def _sampled(exact: Callable[[Real], Complex], modes: Real) -> list[Complex]:
+    """`exact` at each mode, in blocks, by Chebyshev interpolation wherever that converges."""
+    if modes.size <= 2 * SAMPLES:
+        return [exact(modes)]
+    # Near u = 0 the matrices change on the scale of u itself, so a run spans few octaves.
+    if modes[-1] <= 4 * modes[0]:
+        nodes = chebyshev.chebpts1(SAMPLES)
+        samples = exact(modes[0] + (modes[-1] - modes[0]) * (1 + nodes) / 2)
+        series = np.linalg.solve(
+            chebyshev.chebvander(nodes, SAMPLES - 1), samples.reshape(SAMPLES, -1)
+        )
+        if np.abs(series[-2:]).max() <= SAMPLING_ERROR:
+            spread = chebyshev.chebvander(np.linspace(-1, 1, modes.size), SAMPLES - 1)
+            return [np.asarray(spread @ series, np.complex128).reshape(-1, *samples.shape[1:])]
+    half = modes.size // 2
+    return _sampled(exact, modes[:half]) + _sampled(exact, modes[half:])
