@@ -8,7 +8,7 @@ import numpy as np
 
 import pidesplit as ps
 from pidesplit.reference import fourier_price
-from tests.studies.americans import black_scholes_american
+from tests.studies.americans import black_scholes_american, dated_truth, limit_of_bermudans
 from tests.studies.barrier_transforms import heston_barrier, kou_barrier
 from tests.studies.exercise_integral import boundaries
 from tests.studies.figures import FIGURES, truth
@@ -33,9 +33,11 @@ def independent_truth(job):
                 return fourier_truth(job, attrs.evolve(contract, exercise="european"))
             if lognormal and count == 1:
                 return black_scholes_american(job)
-            return None
+            return None if diffusion.factors() else limit_of_bermudans(job)
         if contract.exercise != "european" or (barrier is not None and not barrier.continuous):
-            return None
+            # Only the price steers the refinement, so Greeks need a tight aim where it is cheap.
+            share, work = (3e-3, 5e7) if diffusion.factors() else (3e-5, 1e7)
+            return dated_truth(job, contract, share * job.solver.tolerance, work)
         if lognormal and (barrier is not None or market.cash_dividends):
             return lognormal_truth(job)
         if barrier is None:
