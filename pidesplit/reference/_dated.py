@@ -32,6 +32,8 @@ FIRST_POINTS_1D = 4096
 MOST_POINTS, MOST_VALUES, MOST_MATRIX_ENTRIES = 2**20, 2**22, 2**24
 # A path can reach the end of the grid and come back, so the final law understates the chance.
 PATHS_PER_TAIL = 4
+# From the last change back. A Bermudan can stand still for three degrees and then move again.
+CHANGE_WEIGHTS = np.array([2, 1 / 2, 1 / 4])
 
 
 @attrs.frozen(kw_only=True)
@@ -115,7 +117,8 @@ class _Ladder:
             by_points = _doubt([self._solve(points // k, rung) for k in (4, 2, 1)])
             by_degree = np.zeros(4)
             if self._factors:
-                by_degree = _doubt([self._solve(points // 2, rung - k) for k in (2, 1, 0)])
+                rungs = range(max(rung - 3, 0), rung + 1)
+                by_degree = _doubt([self._solve(points // 2, each) for each in rungs])
             errors = by_points + by_degree + self._wrap_error * self._per_unit_price()
             moves = [(by_points[0], 2 * points, rung), (by_degree[0], points, rung + 1)]
             open_moves = [
@@ -158,7 +161,7 @@ class _Ladder:
     def _solve(self, points: int, rung: int) -> Real:
         if (points, rung) not in self._solved:
             if rung not in self._modes:
-                self._modes.pop(rung - 3, None)
+                self._modes.pop(rung - 4, None)
                 self._modes[rung] = Modes(self._model, self._periods, self._width, DEGREES[rung])
             node, step = self._origin * points // COARSEST, self._width / points
             induction = Induction(self._contract, self._spot, self._modes[rung], points, node, step)
@@ -166,10 +169,11 @@ class _Ladder:
         return self._solved[points, rung]
 
 
-def _doubt(three: Sequence[Real]) -> Real:
-    """Twice the last change. The change before it guards against two that agree by chance."""
-    before, last = np.abs(np.diff(three, axis=0))
-    return np.maximum(2 * last, before / 2) + np.where(last > before, 4 * last, 0)
+def _doubt(solves: Sequence[Real]) -> Real:
+    """Twice the last change, or more if it grew. Earlier changes guard against a plateau."""
+    changes = np.abs(np.diff(solves, axis=0))[::-1]
+    weighted = changes * CHANGE_WEIGHTS[: len(changes), None]
+    return weighted.max(axis=0) + np.where(changes[0] > changes[1], 4 * changes[0], 0)
 
 
 def _largest_level(contract: Plain, periods: Sequence[Period]) -> float:
