@@ -25,7 +25,8 @@ MOST_SIGMA_V = 3.0
 BESIDE_A_BOUNDARY = 0.3
 
 
-def random_job(model, contract, seed):
+def random_job(model, contract, seed, *, dividends=False):
+    """With `dividends`, some Black-Scholes Europeans and digitals also get a cash dividend."""
     rng = np.random.default_rng([MODELS.index(model), CONTRACTS.index(contract), seed])
     maturity = edged(rng, 2 / 365, 20)
     variance = math.inf
@@ -44,7 +45,7 @@ def random_job(model, contract, seed):
             move_beside_exercise(rng, terms, market, dynamics["diffusion"]["sigma"])
         if contract in ("european", "digital") and rng.random() < 0.35:
             paid = {"time": maturity * rng.uniform(0.02, 0.98), "amount": log_uniform(rng, 0.2, 6)}
-            market["cash_dividends"] = [paid]
+            market |= {"cash_dividends": [paid]} if dividends else {}
     tolerance = (1e-4 if "payout" in terms else 1e-3) * log_uniform(rng, 0.3, 2)
     job = {"market": market, "model": dynamics, "contract": terms}
     return rounded(job | {"solver": {"tolerance": tolerance}})
