@@ -25,8 +25,10 @@ MOST_SIGMA_V = 3.0
 BESIDE_A_BOUNDARY = 0.3
 
 
-def random_job(model, contract, seed, *, dividends=False):
-    """With `dividends`, some Black-Scholes Europeans and digitals also get a cash dividend."""
+def random_job(model, contract, seed, *, extras=False):
+    """`extras` gives some Black-Scholes Europeans and digitals a cash dividend, and some dated
+    barriers Bermudan exercise. They break identities that other tests rely on.
+    """
     rng = np.random.default_rng([MODELS.index(model), CONTRACTS.index(contract), seed])
     maturity = edged(rng, 2 / 365, 20)
     variance = math.inf
@@ -40,12 +42,14 @@ def random_job(model, contract, seed, *, dividends=False):
         dynamics["diffusion"]["rho"], market["dividend"] = 0.0, market["rate"]
     carry = (market["rate"] - market["dividend"]) * maturity
     terms = random_contract(rng, contract, maturity, math.sqrt(variance), carry)
+    if contract == "discrete_barrier" and not extras:
+        terms.pop("exercise", None)
     if model == "black_scholes":
         if contract == "american" and rng.random() < 1.5 * BESIDE_A_BOUNDARY:
             move_beside_exercise(rng, terms, market, dynamics["diffusion"]["sigma"])
         if contract in ("european", "digital") and rng.random() < 0.35:
             paid = {"time": maturity * rng.uniform(0.02, 0.98), "amount": log_uniform(rng, 0.2, 6)}
-            market |= {"cash_dividends": [paid]} if dividends else {}
+            market |= {"cash_dividends": [paid]} if extras else {}
     tolerance = (1e-4 if "payout" in terms else 1e-3) * log_uniform(rng, 0.3, 2)
     job = {"market": market, "model": dynamics, "contract": terms}
     return rounded(job | {"solver": {"tolerance": tolerance}})

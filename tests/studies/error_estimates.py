@@ -41,7 +41,7 @@ def keyed_truth(key, job):
 
 def truths_of(chosen, workers, cache=None):
     """Each member's independent truth, or None."""
-    jobs = [random_job(*member, dividends=True) for member in chosen]
+    jobs = [random_job(*member, extras=True) for member in chosen]
     keys, known = [truth_cache.job_key(job) for job in jobs], truth_cache.load(cache)
     missing = [(key, job) for key, job in zip(keys, jobs, strict=True) if key not in known]
     fresh, stored = {}, time.monotonic()

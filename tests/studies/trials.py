@@ -62,7 +62,7 @@ class Trial:
 
 def trial(model, contract, seed, known=None):
     """`known` is the job's independent truth, if it is at hand."""
-    data = random_job(model, contract, seed, dividends=True)
+    data = random_job(model, contract, seed, extras=True)
     job, unknown = ps.Job.from_dict(data), [math.nan] * len(FIGURES)
     known = known or independent_truth(job)
     results, estimates, started = unknown, unknown, time.perf_counter()
