@@ -34,6 +34,7 @@ class Quote:
     gamma: float
     theta: float
     error_estimate: float | None
+    greek_errors: Mapping[str, float] | None = attrs.field(default=None, hash=False)
 
 
 @attrs.frozen(kw_only=True)
@@ -68,8 +69,10 @@ class Solution:
 class Result:
     """A price with its Greeks, at today's spot and variances. Theta is per year.
 
-    `error_estimate` and `converged` are None on a fixed grid. `sensitivities` holds the derivative
-    by each starting variance, and by whatever else was asked for.
+    `error_estimate` bounds the price's error, and `greek_errors` that of delta, gamma and theta.
+    They and `converged` are None on a fixed grid. `sensitivities` holds the derivative by each
+    starting variance, and by whatever else was asked for. A contract that matures today needs no
+    `grid`.
     """
 
     price: float
@@ -77,9 +80,10 @@ class Result:
     gamma: float
     theta: float
     error_estimate: float | None
+    greek_errors: Mapping[str, float] | None = None
     converged: bool | None
     tolerance: float | None
-    grid: Grid
+    grid: Grid | None
     adi: str
     splitting: str
     schedule: tuple[ScheduleEntry, ...]

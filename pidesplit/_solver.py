@@ -13,6 +13,7 @@ from pidesplit._fields import checked, choice, count, nested, number, one_of
 _ADI_NAMES = "auto", "douglas", "modified_craig_sneyd", "hundsdorfer_verwer"
 _ADI_SHORT = {"mcs": "modified_craig_sneyd", "hv": "hundsdorfer_verwer"}
 PADE_FORMS = (1, 1), (1, 2), (2, 2)
+DEFAULT_WORK = 1e9
 
 
 @attrs.frozen(kw_only=True)
@@ -22,6 +23,15 @@ class Grid:
     spot: int = count(at_least=8)
     variance: int | None = count(None, at_least=0)
     time: int = count(at_least=1)
+
+
+@attrs.frozen(kw_only=True)
+class GreekTolerances:
+    """The absolute error allowed in each Greek, if any."""
+
+    delta: float | None = number(None, above=0)
+    gamma: float | None = number(None, above=0)
+    theta: float | None = number(None, above=0)
 
 
 def _adi(name: str, value: object) -> str:
@@ -42,8 +52,11 @@ def _pade(name: str, value: object) -> tuple[int, int]:
 @attrs.frozen(kw_only=True)
 class Solver:
     """`tolerance` is the absolute error allowed in the price: by default 1e-5 of the spot, or 1e-4
-    of a payout. `grid`, in its place, asks for exactly one solve. `max_work` limits the search
-    for a tolerance, in grid nodes times time steps over all its solves.
+    of a payout. `grid`, in its place, asks for exactly one solve.
+
+    The search for a tolerance goes on until `greek_tolerances`, a mapping with any of the keys
+    delta, gamma and theta, are met too. It stops at `max_work`, in grid nodes times time steps
+    over all its solves with slow steps counting for more, or after `max_seconds`.
     """
 
     tolerance: float | None = number(None, above=0)
@@ -52,7 +65,9 @@ class Solver:
     adi: str = checked(_adi, "auto")
     splitting: str = choice("auto", "lie", "strang", "corrected", default="auto")
     pade: Sequence[int] = checked(_pade, (1, 1))
-    max_work: float = number(1e9, above=0)
+    max_work: float = number(DEFAULT_WORK, above=0)
+    max_seconds: float | None = number(None, above=0)
+    greek_tolerances: GreekTolerances | None = nested(GreekTolerances, None)
 
     def __attrs_post_init__(self) -> None:
         if self.tolerance is not None and self.grid is not None:

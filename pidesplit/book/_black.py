@@ -34,7 +34,7 @@ def implied_volatility(option: Vanilla, market: Market, price: float, error: flo
     time_value = price - max(share - cash if option.option == "call" else cash - share, 0)
     low, high = sorted((share, cash))
     margin = error + 1e-13 * high
-    if not margin < time_value < low - margin:
+    if not maturity or not margin < time_value < low - margin:
         return None
 
     def excess(deviation: float) -> float:

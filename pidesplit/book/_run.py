@@ -28,6 +28,7 @@ from pidesplit.registry import Registry
 
 _MOST_BYTES = 200_000_000
 _FIGURES = "price", "delta", "gamma", "theta"
+_ERRORS = {name: f"{name}_error" for name in _FIGURES[1:]}
 
 
 @attrs.frozen(kw_only=True)
@@ -127,6 +128,7 @@ def _line(position: Position, valuation: Valuation | None, extras: Sequence[str]
         "quantity": quantity,
         "value": None if price is None or quantity is None else quantity * price + 0.0,
         "error": valuation.error and f"line {position.line}: {valuation.error}",
+        **{column: (valuation.greek_errors or {}).get(name) for name, column in _ERRORS.items()},
     }
 
 
@@ -143,6 +145,8 @@ def _totals(lines: Sequence[Mapping[str, Any]], extras: Sequence[str]) -> dict[s
         "value" if name == "price" else name: math.fsum(x["quantity"] * x[name] for x in lines)
         for name in (*_FIGURES, *extras)
     }
-    bounded = all(line["error_estimate"] is not None for line in lines)
-    errors = (abs(line["quantity"]) * line["error_estimate"] for line in lines)
-    return totals | {"error_estimate": math.fsum(errors) if bounded else None}
+    for name in "error_estimate", *_ERRORS.values():
+        bounded = all(line[name] is not None for line in lines)
+        errors = (abs(line["quantity"]) * line[name] for line in lines)
+        totals[name] = math.fsum(errors) if bounded else None
+    return totals

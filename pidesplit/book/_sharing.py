@@ -75,6 +75,7 @@ def _hashable(value: Any, otherwise: Hashable) -> Hashable:
 def _scales(job: Job) -> bool:
     return (
         type(job.contract) in (Vanilla, Digital)
+        and job.contract.maturity > 0
         and job.contract.barrier is None
         and job.model.diffusion.leverage is None
         and not job.market.cash_dividends
@@ -87,7 +88,9 @@ def _has_parity(contract: Any) -> bool:
     return type(contract) is Vanilla and contract.exercise == "european" and not contract.barrier
 
 
-def _solve(job: Job, spots: Sequence[float], stakes: Sequence[float], registry: Registry) -> Result:
+def _solve(
+    job: Job, spots: Sequence[float], stakes: Sequence[Sequence[float]], registry: Registry
+) -> Result:
     # Not `Job.price`, whose warnings could not be silenced safely among threads.
     from pidesplit.engine._pricing import price_request
 
@@ -97,7 +100,7 @@ def _solve(job: Job, spots: Sequence[float], stakes: Sequence[float], registry: 
         market=job.market,
         solver=job.solver,
         spots=(job.market.spot, *spots),
-        stakes=(0.0, *stakes) if stakes else 1.0,
+        stakes=[(0.0, *row) for row in zip(*stakes, strict=True)] or 1.0,
         policy=None,
         registry=registry,
         progress=None,
@@ -124,22 +127,26 @@ def _ladder(jobs: Sequence[Job], registry: Registry) -> list[Valuation]:
         market=attrs.evolve(first.market, spot=sorted(spots)[len(spots) // 2]),
         solver=attrs.evolve(first.solver, tolerance=tolerance),
     )
-    result = _solve(shared, spots, [_scale(each, base.strike) for each in terms], registry)
+    result = _solve(shared, spots, [_scales_of(each, base.strike) for each in terms], registry)
     return [
         _valuation(job, _rescaled(quote, job, base.strike), result.warnings, {})
         for job, quote in zip(jobs, result.ladder, strict=True)
     ]
 
 
-def _scale(contract: Any, base_strike: float) -> float:
-    return contract.strike / base_strike if type(contract) is Vanilla else 1.0
+def _scales_of(contract: Any, base_strike: float) -> tuple[float, float, float, float]:
+    """The value is a W(b S), where W is the shared solve's. These are the factors on W's price,
+    delta, gamma and theta."""
+    b = base_strike / contract.strike
+    a = 1 / b if type(contract) is Vanilla else 1.0
+    return a, a * b, a * b * b, a
 
 
 def _rescaled(quote: Quote, job: Job, base_strike: float) -> Quote:
-    """The job's value is a W(b S), where W is the shared solve's; plus a forward, for a call."""
+    """The job's figures from the shared solve's. A call has a forward added."""
     contract: Any = job.contract
-    market, b = job.market, base_strike / contract.strike
-    a = _scale(contract, base_strike)
+    market, errors = job.market, quote.greek_errors or {}
+    a, by_delta, by_gamma, _ = scales = _scales_of(contract, base_strike)
     share = cash = 0.0
     if _has_parity(contract) and contract.option == "call":
         share = market.spot * discount(market.dividend, contract.maturity)
@@ -148,10 +155,11 @@ def _rescaled(quote: Quote, job: Job, base_strike: float) -> Quote:
     return Quote(
         spot=market.spot,
         price=max(a * quote.price + share - cash, 0.0),
-        delta=a * b * quote.delta + share / market.spot,
-        gamma=a * b * b * quote.gamma,
+        delta=by_delta * quote.delta + share / market.spot,
+        gamma=by_gamma * quote.gamma,
         theta=a * quote.theta + today.dividend * share - today.rate * cash,
         error_estimate=a * (quote.error_estimate or 0.0),
+        greek_errors={name: by * errors[name] for name, by in zip(errors, scales[1:], strict=True)},
     )
 
 
@@ -168,6 +176,7 @@ def _valuation(
         gamma=quote.gamma,
         theta=quote.theta,
         error_estimate=quote.error_estimate,
+        greek_errors=quote.greek_errors,
         implied_volatility=volatility,
         sensitivities=sensitivities,
         error="; ".join(warnings) or None,

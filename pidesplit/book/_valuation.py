@@ -19,6 +19,7 @@ class Valuation:
     gamma: float | None = None
     theta: float | None = None
     error_estimate: float | None = None
+    greek_errors: Mapping[str, float] | None = None
     implied_volatility: float | None = None
     sensitivities: Mapping[str, float] = attrs.field(factory=dict)
     error: str | None = None

@@ -78,7 +78,7 @@ def _print_summary(summary: BookSummary, out: Path) -> None:
     resumed = f" ({summary.resumed} from the earlier run)" if summary.resumed else ""
     say(f"Priced {summary.priced} of {summary.rows} rows{resumed}, into {out}")
     totals = (
-        (name.replace("_", " "), format(total, ".2g" if name == "error_estimate" else ".10g"))
+        (name.replace("_", " "), format(total, ".2g" if "error" in name else ".10g"))
         for name, total in summary.totals.items()
         if total is not None
     )

@@ -8,7 +8,7 @@ from typing import Annotated
 import attrs
 import typer
 
-from pidesplit import InputError, Job, Result
+from pidesplit import InputError, Job, Quote, Result
 from pidesplit._figures import check_figure_path, save_figure
 from pidesplit.cli._output import (
     JobArgument,
@@ -21,6 +21,7 @@ from pidesplit.cli._output import (
 from pidesplit.cli._price_figure import price_figure
 
 _BOUNDARY_ROWS = 6
+_GREEKS = "delta", "gamma", "theta"
 
 
 def price(
@@ -72,10 +73,12 @@ def _numbers(text: str) -> list[float]:
         raise InputError("--spots", text, "must be numbers separated by commas") from None
 
 
+def _greek(quote: Quote | Result, name: str) -> str:
+    error = f" +/- {quote.greek_errors[name]:.1e}" if quote.greek_errors else ""
+    return f"{getattr(quote, name):.6g}{error}"
+
+
 def _print_result(result: Result) -> None:
-    grid = result.grid
-    axes = len(result.solution.variances)
-    cells = " x ".join(map(str, (grid.spot, *[grid.variance] * axes)))
     estimate = "none on a fixed grid"
     if result.error_estimate is not None:
         verdict = "met" if result.converged else "NOT met"
@@ -83,15 +86,17 @@ def _print_result(result: Result) -> None:
     rows = [
         ("price", f"{result.price:.8g}"),
         ("error estimate", estimate),
-        *((name, f"{getattr(result, name):.6g}") for name in ("delta", "gamma", "theta")),
+        *((name, _greek(result, name)) for name in _GREEKS),
         *(
             (name if name in ("vega", "rho") else f"d/d {name}", f"{value:.6g}")
             for name, value in result.sensitivities.items()
         ),
-        ("finest grid", f"{cells} cells, {grid.time} time steps"),
-        ("scheme", f"{result.splitting}, {result.adi}"),
-        ("seconds", f"{result.seconds:.3g}"),
     ]
+    if grid := result.grid:
+        cells = " x ".join(map(str, (grid.spot, *[grid.variance] * len(result.solution.variances))))
+        rows.append(("finest grid", f"{cells} cells, {grid.time} time steps"))
+        rows.append(("scheme", f"{result.splitting}, {result.adi}"))
+    rows.append(("seconds", f"{result.seconds:.3g}"))
     print_table("", ("", ""), rows)
     if result.schedule:
         print_table(
@@ -102,10 +107,15 @@ def _print_result(result: Result) -> None:
     if result.ladder:
         print_table(
             "Spot ladder",
-            (">spot", ">price", ">delta", ">gamma", ">theta", ">error estimate"),
+            (">spot", ">price", ">error estimate", ">delta", ">gamma", ">theta"),
             (
-                (*(f"{x:.7g}" for x in values), "" if error is None else f"{error:.1e}")
-                for *values, error in map(attrs.astuple, result.ladder)
+                (
+                    f"{quote.spot:.7g}",
+                    f"{quote.price:.7g}",
+                    "" if quote.error_estimate is None else f"{quote.error_estimate:.1e}",
+                    *(_greek(quote, name) for name in _GREEKS),
+                )
+                for quote in result.ladder
             ),
         )
     if regions := result.exercise_boundary:

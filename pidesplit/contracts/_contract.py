@@ -26,7 +26,7 @@ class Contract:
 
     type: ClassVar[str]
 
-    maturity: float = number(above=0, unit="time")
+    maturity: float = number(at_least=0, unit="time")
     exercise: Dates = dates_field("european", "american")
     barrier: Barrier | None = nested(Barrier, None)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pidesplit.contracts import Cash, Digital, Vanilla
 from pidesplit.contracts._dates import SAME_TIME
@@ -13,6 +14,9 @@ from pidesplit.engine._interpolation import resample
 from pidesplit.engine._layer import Layer
 from pidesplit.engine._selection import Choice
 from pidesplit.numerics import Array
+
+# A value this share of one step's gain from exercise above the payoff counts as on it.
+_OFF_THE_PAYOFF = 0.1
 
 
 class Claim:
@@ -45,6 +49,9 @@ class Claim:
         self.multiplier = np.zeros(mesh.shape) if self.american else None
         self._payoff = contract.value(mesh.spots)
         self.boundary = BoundaryLog(mesh)
+        self.largest_value = max(np.abs(self._payoff).max(), np.abs(payoff).max())
+        self.largest_value += barrier.rebate if barrier else 0.0
+        self._last_step = 0.0
 
         # Dates still to come, earliest first.
         self._exercises = list(contract.exercise_dates())
@@ -70,7 +77,7 @@ class Claim:
                 layer.step(*step)
             return
         time = end - dt if end - dt > 1e-3 * dt else 0.0
-        payoff = self._payoff_at(time)
+        payoff, self._last_step = self._payoff_at(time), dt
         self.holder.step_above(*step, multiplier, payoff)
         if self.barred is not self.holder:
             self.barred.step_along(*step, multiplier)
@@ -78,6 +85,16 @@ class Claim:
             line = self.boundary.line
             excess = self.holder.values[line] - dt * multiplier[line] - payoff
             self.boundary.note(time, excess, payoff, self.holder.free, smooth=True)
+
+    def exercised_today(self) -> NDArray[np.bool_]:
+        """Along the line nearest today's variances, where an American's value is its payoff."""
+        assert self.multiplier is not None
+        line, payoff, free = self.boundary.line, self._payoff_at(0.0), self.holder.free
+        # The variance solves come after the constraint, and move the values off it a little.
+        slack = _OFF_THE_PAYOFF * self._last_step * self.multiplier[line]
+        chosen = (payoff > 0) & (self.holder.values[line] - payoff < slack - 1e-13 * payoff)
+        chosen[: free.start], chosen[free.stop :] = chosen[free.start], chosen[free.stop - 1]
+        return chosen
 
     def arrive(self, time: float) -> None:
         """Act on all that is due at `time`, in reverse order. Today's events are left out: they

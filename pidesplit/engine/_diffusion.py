@@ -11,11 +11,13 @@ from pidesplit.numerics import Array, SpotGrid, SweepOperator
 from pidesplit.numerics import _adi_kernels as kernels
 from pidesplit.numerics._coupled import CoupledLines
 from pidesplit.numerics._exercise_kernel import blocks_of, solve_with_exercise
+from pidesplit.numerics._meter import NANOSECONDS_A_UNIT
 from pidesplit.numerics._workers import Workers
 
-_NO_AXIS = np.zeros((2, 3, 1))
+_NO_AXIS = np.zeros((8, 1))
 _NO_TOTAL = np.empty((0, 1, 1))
 _KEPT_FACTOR_BYTES = 1_000_000
+_SETUP_NANOSECONDS = 60_000
 
 
 class DiffusionOperator:
@@ -47,13 +49,12 @@ class DiffusionOperator:
         curvature = grid.kinks * grid.inverse_mass
         constant = viscosity * curvature
         constant[1, slice(*self._live)] -= rate
-        # The ends have no diffusion along the spot, and a mixed term without it is unstable.
-        mixed = volatility * grid.slopes
-        mixed[:, [0, -1]] = 0.0
-        terms = volatility**2 / 2 * curvature, grid.slopes, constant, mixed
+        self._mixed = kernels.mixed_stencil(grid.spots, volatility * grid.spots)
+        terms = volatility**2 / 2 * curvature, grid.slopes, constant
         spot = np.ascontiguousarray(np.transpose(terms, (2, 0, 1)))
         self._spot = spot, variance.ravel(), drift.ravel()
         self._lines = variance.size
+        workers.meter.spend((_SETUP_NANOSECONDS + 100 * nodes) / NANOSECONDS_A_UNIT)
         self._pivots: dict[float, Array] = {}
         self._variance_factors: tuple[Any, ...] = (None,)
 
@@ -64,10 +65,12 @@ class DiffusionOperator:
         self._workers.run(
             kernels.apply_diffusion,
             self._nodes,
+            3.0,
             values,
             out,
             (keep, direct, mixed, shift),
             *self._spot,
+            self._mixed,
             *self._stencils,
             self._live,
         )
@@ -76,18 +79,20 @@ class DiffusionOperator:
         """values = (I - c F_R)^-1 (I - c F_L)^-1 values, and total += values."""
         if self._lines > 1:
             if c != self._variance_factors[0]:
-                factors = (kernels.factorise_variance(axis[0], c) for axis in self._stencils)
+                factors = (kernels.factorise_variance(axis[:3], c) for axis in self._stencils)
                 self._variance_factors = c, *factors
             _, by_row, by_column = self._variance_factors
             total = _NO_TOTAL if total is None else total
-            self._workers.run(kernels.solve_variance, self._nodes, values, total, by_row, by_column)
+            self._workers.run(
+                kernels.solve_variance, self._nodes, 3.0, values, total, by_row, by_column
+            )
         elif total is not None:
             total += values
 
     def solve_spot(self, values: Array, out: Array, c: float) -> None:
         """out = (I - c F_x)^-1 values."""
         pivots = self._pivots[c] if c in self._pivots else self._factorise(c)
-        self._workers.run(kernels.solve_spot, self._lines, values, out, pivots, c, *self._spot)
+        self._workers.run(kernels.solve_spot, self._lines, 2.0, values, out, pivots, c, *self._spot)
 
     def solve_spot_above(
         self,
@@ -106,6 +111,7 @@ class DiffusionOperator:
         self._workers.run(
             solve_with_exercise,
             blocks_of(self._lines),
+            10.0,
             values,
             out,
             total,
@@ -122,7 +128,7 @@ class DiffusionOperator:
     def coupled_with(self, legs: Sequence[SweepOperator]) -> CoupledLines:
         spot, variance, drift = self._spot
         weights = np.column_stack((variance, drift, np.ones_like(drift)))
-        stencils = spot[:, :3].transpose(1, 2, 0)
+        stencils = spot.transpose(1, 2, 0)
         return CoupledLines(self._grid, stencils, weights, legs, self._shape, self._workers)
 
     def _factorise(self, c: float) -> Array:
@@ -131,6 +137,6 @@ class DiffusionOperator:
             pivots = self._pivots.pop(next(iter(self._pivots)))
         else:
             pivots = np.empty((self._nodes, self._lines))
-        self._workers.run(kernels.factorise_spot, self._lines, pivots, c, *self._spot)
+        self._workers.run(kernels.factorise_spot, self._lines, 2.0, pivots, c, *self._spot)
         self._pivots[c] = pivots
         return pivots

@@ -42,7 +42,6 @@ class Discretisation:
         # What the steppers so far have used.
         self.splitting = self.adi = ""
         self.first_order = problem.layout.upwind
-        self.cost = 1.0
 
     def jump_term(self, choice: Choice, grid: SpotGrid, time: float) -> JumpTerm:
         return self.problem.jump_term(choice, grid, self._activity(choice.leg), time)
@@ -72,8 +71,8 @@ class Discretisation:
         solver, bounded = problem.request.solver, problem.layout.bounded
         splitting = self._splitting(jumps, bounded)
         adi = solver.adi
-        if adi == "auto" and bounded and frame.leg_drifts[index]:
-            adi = "hundsdorfer_verwer"  # It damps the ripples that follow a sharp front.
+        if adi == "auto" and problem.layout.fronted:
+            adi = "hundsdorfer_verwer"
         stepper = Stepper(diffusion, jumps, self.factors, splitting, adi, self._coupled)
         if self.splitting != "strang":
             self.splitting, self.adi = splitting, stepper.adi
@@ -82,7 +81,6 @@ class Discretisation:
         offers = (jump.choice.offer for jump in jumps)
         declared = any(min(offer.space_order, offer.time_order) < 2 for offer in offers)
         self.first_order |= split or apart or declared or stepper.adi == "douglas"
-        self.cost = max([self.cost, *(jump.cost for jump in jumps)])
         return stepper
 
     def _splitting(self, jumps: Sequence[JumpTerm], bounded: bool) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -55,9 +56,18 @@ class Distribution:
 
     def frequency(self, decay: float) -> float:
         """Where the transform has fallen for good by exp(-decay); the highest point if never."""
+        return math.exp(np.interp(math.log(decay), *self._lasting_decay))
+
+    def blur(self, times: Array) -> Array:
+        """About the length in log spot over which a jump in the value is spread after each time."""
+        logs = np.interp(np.log(2 * self.maturity / times), *self._lasting_decay)
+        return np.exp(-logs)
+
+    @functools.cached_property
+    def _lasting_decay(self) -> tuple[Array, Array]:
+        """The logarithms of the least decay from each frequency up, and of the frequency."""
         lasting = np.maximum(np.minimum.accumulate(self.decay[::-1])[::-1], 1e-300)
-        logs = np.interp(math.log(decay), np.log(lasting), np.log(self.points.imag))
-        return math.exp(logs)
+        return np.log(lasting), np.log(self.points.imag)
 
     def tails(self, side: int) -> tuple[Array, Array]:
         """Chernoff's bound: the path ever passes side x L with probability at most

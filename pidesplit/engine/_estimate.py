@@ -10,32 +10,78 @@ from pidesplit.numerics import Array
 
 # (safety factor, least ratio) for each kind of solution. The ratio is that of one change in the
 # extrapolated price to the one before. A kink that moves between nodes, as at an exercise boundary,
-# adds an erratic O(h^2) term that extrapolation cannot remove, so less is assumed there.
+# adds an erratic term that extrapolation cannot remove, so less is assumed there.
 _SMOOTH = 1.0, 0.42
 _ROUGH = 1.25, 0.6
 _GREATEST_RATIO = 0.87
+# At second order an extrapolated price changes far less than a raw one. Between these shares of the
+# raw change, which are observed orders about 0.5 and 1 away from 2, the ladder loses our belief.
+_REGULAR, _IRREGULAR = 0.18, 0.42
+# What the raw changes still to come add up to at first order, in units of the last.
+_RAW_TAIL = 2.5
+
+
+def levels_needed(first_order: bool) -> int:
+    """The fewest levels whose estimate can be believed."""
+    return 4 + first_order
 
 
 def extrapolate(multiples: Sequence[int], values: Array, first_order: bool) -> Array:
     """Remove the h^2 term, and the h term too if `first_order`, from each run of neighbouring
     levels. The levels are the first axis of `values`; h is 1 / multiple."""
-    h = 1 / np.array(multiples, dtype=float).reshape(-1, *[1] * (values.ndim - 1))
+    h = _cell_sizes(multiples, values)
     if not first_order:
         return (h[:-1] ** 2 * values[1:] - h[1:] ** 2 * values[:-1]) / (h[:-1] ** 2 - h[1:] ** 2)
-    for gap in 1, 2:  # Neville's scheme
-        values = (h[:-gap] * values[1:] - h[gap:] * values[:-1]) / (h[:-gap] - h[gap:])
-    return values
+    values = _without_first_order(multiples, values)  # The two stages of Neville's scheme.
+    return (h[:-2] * values[1:] - h[2:] * values[:-1]) / (h[:-2] - h[2:])
 
 
-def remaining_error(extrapolated: Array, smooth: bool) -> Array:
-    """A bound on the error of the last of three or more extrapolated prices.
+def best_of(multiples: Sequence[int], values: Array, first_order: bool) -> Array:
+    """The best figures that these levels give."""
+    if len(values) < 2 + first_order:
+        return values[-1]
+    return extrapolate(multiples, values, first_order)[-1]
 
-    The changes still to come are summed as a geometric series, at the ratio seen so far. Each of
-    the last three changes can start that series, so that one chance agreement is not believed.
+
+def estimate(multiples: Sequence[int], values: Array, first_order: bool, smooth: bool) -> Array:
+    """A bound on the error of `best_of`. With too few levels it is only a guess."""
+    if len(values) < levels_needed(first_order):
+        return 4 * np.ptp(values, axis=0) if len(values) > 1 else np.abs(values[0])
+    multiples, values = multiples[-5 - first_order :], values[-5 - first_order :]
+    changes = np.diff(extrapolate(multiples, values, first_order), axis=0)
+    raw = _without_first_order(multiples, values) if first_order else values
+    return np.maximum(
+        _geometric_tail(changes, *(_SMOOTH if smooth and not first_order else _ROUGH)),
+        _irregular_tail(np.abs(changes[-2:]), np.abs(np.diff(raw[-3:], axis=0))),
+    )
+
+
+def _without_first_order(multiples: Sequence[int], values: Array) -> Array:
+    h = _cell_sizes(multiples, values)
+    return (h[:-1] * values[1:] - h[1:] * values[:-1]) / (h[:-1] - h[1:])
+
+
+def _cell_sizes(multiples: Sequence[int], values: Array) -> Array:
+    return 1 / np.array(multiples, dtype=float).reshape(-1, *[1] * (values.ndim - 1))
+
+
+def _geometric_tail(changes: Array, safety: float, least: float) -> Array:
+    """The changes still to come, summed at the ratio seen so far.
+
+    Each of the last three changes can start that series, so that one chance agreement is not
+    believed. Changes are small at a turning point too, so after one less is assumed.
     """
-    safety, least = _SMOOTH if smooth else _ROUGH
-    changes = np.abs(np.diff(extrapolated[-4:], axis=0))
-    ratio = changes[1:].sum(axis=0) / np.maximum(changes[:-1].sum(axis=0), 1e-300)
-    ratio = np.clip(ratio, least, _GREATEST_RATIO)
-    latest = np.max([change * ratio**age for age, change in enumerate(changes[::-1])], axis=0)
+    sizes = np.abs(changes)
+    turned = (changes[1:] * changes[:-1] < 0).any(axis=0)
+    ratio = sizes[1:].sum(axis=0) / np.maximum(sizes[:-1].sum(axis=0), 1e-300)
+    ratio = np.clip(ratio, np.where(turned, _ROUGH[1], least), _GREATEST_RATIO)
+    latest = np.max([size * ratio**age for age, size in enumerate(sizes[::-1])], axis=0)
     return safety * latest * np.maximum(ratio / (1 - ratio), 1)
+
+
+def _irregular_tail(changes: Array, raw_changes: Array) -> Array:
+    """Where the raw values do not yet show the order that extrapolation assumes, agreement among
+    the extrapolated ones proves nothing. The error is then judged by the last two raw changes."""
+    share = (changes / np.maximum(raw_changes, 1e-300)).max(axis=0)
+    disbelief = np.clip((share - _REGULAR) / (_IRREGULAR - _REGULAR), 0, 1)
+    return disbelief * _RAW_TAIL * np.maximum(raw_changes[1], raw_changes[0] / 2)

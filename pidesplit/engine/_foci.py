@@ -13,10 +13,13 @@ from pidesplit.contracts import Contract
 from pidesplit.engine._breaks import Break
 from pidesplit.engine._frame import Frame
 from pidesplit.engine._spot_axis import EvenAxis, Focus, SpotAxis
+from pidesplit.numerics import Array
 
 _MOST_BREAK_FOCI = 6
 _BARRIER_WEIGHT = 0.7
 _SPOT_WEIGHT = 0.5
+_MOST_DETAIL_FOCI = 4
+_DETAIL_WEIGHT = 0.5
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -28,6 +31,7 @@ class Features:
         barriers: the (lower, upper) levels that a path can reach; None for the others.
         width: the length in log spot over which the value bends near a strike.
         travel: the log drift over the life.
+        finest_detail: the length in log spot that must be resolved at each spot.
     """
 
     contract: Contract
@@ -38,6 +42,7 @@ class Features:
     breaks: Sequence[Break]
     width: float
     travel: float
+    finest_detail: Array
 
     def axis(self, unit: int, sharp: bool) -> SpotAxis:
         """With `sharp`, cells shrink quadratically towards continuous barriers."""
@@ -69,6 +74,11 @@ class Features:
         travel = 0.0 if frame.moving else abs(self.travel)
         spread = max(2 * width, nearest, travel, float(np.ptp(places))) / 2
         foci.append(Focus(centre, spread, _SPOT_WEIGHT))
+        finest = np.argsort(self.finest_detail)[:_MOST_DETAIL_FOCI]
+        finest = finest[self.finest_detail[finest] < spread / 2]
+        foci += [
+            Focus(places[i], self.finest_detail[i], _DETAIL_WEIGHT / finest.size) for i in finest
+        ]
         return SpotAxis(low, high, foci, [] if frame.moving else levels, strikes, unit)
 
     def even_axis(self, unit: int) -> EvenAxis:

@@ -7,7 +7,7 @@ import numpy as np
 from pidesplit.numerics import Array
 from pidesplit.numerics._jit import kernel
 
-_POINTS = 6
+POINTS = 6
 # A stencil is moved off centre only if that makes it this many times smoother.
 _SMOOTHER = 8.0
 
@@ -49,7 +49,7 @@ def read_line(nodes: Array, values: Array, other: Array, targets: Array) -> Arra
 
     The quintic's stencil shifts to one side of a kink, so that Greeks do not oscillate there.
     """
-    points = min(_POINTS, nodes.size)
+    points = min(POINTS, nodes.size)
     result = np.zeros((4, targets.size))
     for t, x in enumerate(targets):
         centre = best = centred_start(nodes, x, points)

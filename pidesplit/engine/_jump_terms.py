@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import time as clock
 from numbers import Real
 from typing import Any
 
@@ -12,9 +13,14 @@ import numpy as np
 
 from pidesplit.engine._selection import Choice
 from pidesplit.numerics import Array, StepSetup, SweepOperator, TwoSidedOperator
+from pidesplit.numerics._meter import NANOSECONDS_A_UNIT, Exhausted
 
 # Over the whole life, on the busiest line. The coarsest grid takes eight steps.
 _MOST_EXPLICIT_NORM = 8.0
+# Values with a larger sum of squares have blown up already, and no step is to blame for NaN.
+_BLOWN_UP = 1e200
+# The work of checking and copying one call's result, and of its Python.
+_CALL_WORK = 400
 
 
 class JumpTerm:
@@ -25,7 +31,8 @@ class JumpTerm:
         self._operator = operator = self._call(choice.step, "prepare", choice.leg, setup)
         if not callable(getattr(operator, "advance", None)):
             raise choice.fault(time, f"prepare returned {operator!r}, which has no advance method")
-        self.drift, self.cost = self._number("drift", 0.0), self._number("cost", 1.0)
+        self.drift = self._number("drift", 0.0)
+        self._cost = self._number("cost", 1.0) if hasattr(operator, "cost") else None
         self.has_generator = all(callable(getattr(operator, m, None)) for m in ("apply", "solve"))
         self.explicit = False
         # The core's own sweeps need no checks or copies. A subclass may have changed them.
@@ -65,15 +72,16 @@ class JumpTerm:
             self.solve(values, dt)
 
     def solve(self, values: Array, c: float) -> None:
-        if self._compiled:
-            self._operator._solve_in_place(values, c)
+        if self._wholly_swept and len(self.sweeps) == 1:
+            self.sweeps[0]._solve_in_place(values, c)
         else:
             self._replace(values, self._checked("solve", values, c))
 
     def add_applied(self, values: Array, out: Array, scale: float) -> None:
         """out += scale a J values."""
-        if self._compiled:
-            self._operator._add_applied(values, out, scale)
+        if self._wholly_swept:
+            for sweep in self.sweeps:
+                sweep._add_applied(values, out, scale)
             return
         if self.has_generator:
             change = scale * self._checked("apply", values)
@@ -91,6 +99,15 @@ class JumpTerm:
         return [generator] if type(generator) is SweepOperator else []
 
     @functools.cached_property
+    def has_rest(self) -> bool:
+        """Whether the generator is only the stiff part of the operator."""
+        return bool(self.sweeps) and bool(getattr(self._operator, "has_rest", False))
+
+    @functools.cached_property
+    def _wholly_swept(self) -> bool:
+        return self.has_generator and bool(self.sweeps) and not self.has_rest
+
+    @functools.cached_property
     def _stiffly_stable(self) -> JumpTerm:
         return JumpTerm(self.choice, attrs.evolve(self.setup, pade=(1, 2)), self.time)
 
@@ -106,13 +123,18 @@ class JumpTerm:
     def _checked(self, method: str, values: Array, *arguments: float) -> Array:
         given = values.view()
         given.flags.writeable = False
+        started = clock.perf_counter()
         result = self._call(self._operator, method, given, *arguments)
+        if self._cost is None:
+            self.setup.spend(1e9 * (clock.perf_counter() - started) / NANOSECONDS_A_UNIT)
+        else:
+            self.setup.spend(_CALL_WORK + self._cost * values.size / 2)
         if not isinstance(result, np.ndarray) or result.shape != values.shape:
             got = f"shape {result.shape}" if isinstance(result, np.ndarray) else repr(result)[:60]
             problem = f"{method} returned {got}, not an array of shape {values.shape}"
         elif result.dtype.kind != "f":
             problem = f"{method} returned {result.dtype} values, not real ones"
-        elif not math.isfinite(np.vdot(result, result)) and np.isfinite(values).all():
+        elif not math.isfinite(np.vdot(result, result)) and np.vdot(values, values) < _BLOWN_UP:
             problem = f"{method} returned NaN or infinity"
         else:
             return result
@@ -121,7 +143,7 @@ class JumpTerm:
     def _call(self, owner: object, method: str, *arguments: object) -> Any:
         try:
             return getattr(owner, method)(*arguments)
-        except MemoryError:
+        except (MemoryError, Exhausted):
             raise
         except Exception as error:
             problem = f"{method} raised {type(error).__name__}: {error}"

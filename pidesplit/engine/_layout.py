@@ -15,17 +15,25 @@ from pidesplit.engine._domain import domain_of, leverage_over
 from pidesplit.engine._foci import Features
 from pidesplit.engine._frame import Frame
 from pidesplit.engine._periods import Period
-from pidesplit.engine._request import Request
+from pidesplit.engine._request import Request, allowed_errors, least_tolerance
 from pidesplit.engine._time_mesh import spans_of
 from pidesplit.engine._variance_axis import VarianceAxis
-from pidesplit.model import Leg
-from pidesplit.numerics import Accuracy
+from pidesplit.model import Leg, VarianceFactor
+from pidesplit.numerics import Accuracy, Array
 
 # The shares of the tolerance for each end of the spot axis, and for all the quadratures.
 _END_SHARE = 0.01
 _QUADRATURE_SHARE = 0.03
 # Up to this many jumps in a life, an explicit step is as accurate as an implicit one.
 _MOST_EXPLICIT_JUMPS = 1.5
+# A drift of this many deviations carries a kink across the grid before diffusion rounds it.
+_SWIFT = 8.0
+_STEEP = 0.7
+# What later dates leave in today's value is too faint, or too close together, to need cells.
+_MOST_DATES = 64
+# In sigma_v^2 T over the mean variance: up to where the error is regular from the coarsest grid on,
+# and from where the variance spends most of its time near 0.
+_TAME, _WILD = 4.0, 12.0
 
 
 class Layout:
@@ -34,15 +42,20 @@ class Layout:
     Attributes:
         barriers: the (lower, upper) levels that a path can reach; None for the others.
         bounded: whether a barrier or exercise acts at all times.
+        finest_detail: for each spot, the shortest length in log spot that the value varies on
+            there, because of a jump in the payoff or at a barrier's date. Infinite with none.
         smooth: whether the error should be a regular series in the cell size.
         singular: whether the value is less than smooth at a continuous barrier.
         upwind: whether convection has nothing to smooth it, and so is taken to first order.
+        fronted: whether a sharp front crosses the grid, so that the scheme must damp its wake.
         rippled: whether a boundary leaves a ripple, one cell long, that no diffusion removes.
         error: a bound on what the ends of the axes and the quadratures cost.
+        magnification: what such an error in the price makes in it and in each Greek, at each spot.
+            Its shape is (4, spots).
     """
 
     def __init__(self, request: Request, periods: Sequence[Period], tolerance: float) -> None:
-        self._request, self._periods, self._tolerance = request, periods, tolerance
+        self._request, self._periods = request, periods
         contract, diffusion = request.contract, request.model.diffusion
         self._factors = diffusion.factors()
         leverage = leverage_over(request, periods, np.array(request.spots[:1]))
@@ -51,9 +64,14 @@ class Layout:
         core = min(1 / distribution.frequency(0.5), 2.8 / distribution.frequency(4), spread)
         self._width = 0.75 * max(core, 0.03 * spread)
         self._continuous = contract.barrier is not None and contract.barrier.continuous
+        self.magnification = self._magnification()
+        self._tolerance = tolerance = self._strictest(tolerance)
 
         domain = domain_of(request, periods, distribution, _END_SHARE * tolerance)
-        rough = not self._factors and distribution.frequency(20) * spread > 30
+        # Each date of a barrier makes a new jump in the value, with only until the next to fade.
+        renewals = max(len(contract.barrier.dates(contract.maturity)) if contract.barrier else 1, 1)
+        self._top_frequency = distribution.frequency(20 * renewals)
+        rough = not self._factors and self._top_frequency * spread > 30 * math.sqrt(renewals)
         drifts = [
             {name: self.drift_of(leg) for name, leg in period.legs.items() if rough}
             for period in periods
@@ -62,10 +80,15 @@ class Layout:
             period.length * (period.rate - period.dividend + sum(drift.values()))
             for period, drift in zip(periods, drifts, strict=True)
         )
-        self.frame = Frame(periods, drifts, self._should_move(travel))
+        still = Frame(periods, drifts, moving=False)
+        self.barriers = self._reachable_barriers(*domain.ends(request, periods, still))
+        self._continuous &= any(self.barriers)
+        self.frame = (
+            Frame(periods, drifts, moving=True) if self._should_move(travel, rough) else still
+        )
         ends = domain.ends(request, periods, self.frame)
-        self.barriers = self._reachable_barriers(*ends)
         self.breaks = breaks_of(contract, *ends)
+        self.finest_detail = self._finest_detail()
         self.features = Features(
             contract=contract,
             spots=request.spots,
@@ -75,17 +98,19 @@ class Layout:
             breaks=self.breaks,
             width=self._width,
             travel=travel,
+            finest_detail=self.finest_detail,
         )
 
         legs = [leg for period in periods for leg in period.legs.values()]
-        self._barred = self._continuous and any(self.barriers)
         self.bounded = self._continuous or contract.exercise == "american"
-        self.singular = self._barred and (rough or any(map(self.is_stiff, legs)))
+        self.singular = self._continuous and (rough or any(map(self.is_stiff, legs)))
         unsmoothed = rough and distribution.decay[-12:].min() < 6
         self.upwind = bool(unsmoothed and not self.frame.moving and travel)
+        self.fronted = self.bounded and (rough or abs(travel) > _SWIFT * spread)
         plain = contract.barrier is None and contract.exercise == "european"
         even = diffusion.leverage is None and not request.market.cash_dividends
-        self.smooth = plain and even and not rough and len(self.breaks) <= 1
+        tame = not rough and not self._wilder_than(_TAME)
+        self.smooth = plain and even and tame and len(self.breaks) <= 1
         undiffused = rough or not any(period.volatility for period in periods)
         self.rippled = undiffused and not plain and bool(legs)
         self.error = domain.error + bool(legs) * _QUADRATURE_SHARE * tolerance
@@ -95,11 +120,13 @@ class Layout:
         chance = self._tolerance / (self._tolerance + self._value_scale())
         deviations = min(max(math.sqrt(-2 * math.log(chance)), 4), 8)
         # A variance that keeps touching 0 leaves the payoff's kink unsmoothed for long.
-        wild = any(
-            factor.sigma_v**2 * maturity > 12 * mean_variance(factor, maturity)
-            for factor in self._factors
-        )
-        graded = wild or self._barred or request.contract.exercise == "american"
+        wild = self._wilder_than(_WILD)
+        # A strong correlation then drags that kink across the variance axis, at a slant that
+        # neither direction of an ADI step follows.
+        steep = any(abs(factor.rho) > _STEEP for factor in wild)
+        if steep and not exact:
+            variance, time = variance + variance // len(self._factors), 2 * time
+        graded = self.bounded or (bool(wild) and not steep)
         return Axes(
             spot=self.features.axis(spot, sharp=coupled),
             variances=tuple(
@@ -149,12 +176,45 @@ class Layout:
         """The leg's drift between its jumps: the limit at high frequency, or if that is far off
         or infinite, the drift at the finest scale that the value has."""
         distribution = self._distribution
-        k = distribution.frequency(20) * np.array([1, 1e8])
+        k = self._top_frequency * np.array([1, 1e8])
         finest, limit = (leg.compensated(1j * k).imag / k).tolist()
         near = abs(limit - finest) * distribution.maturity < 0.3 * distribution.spread
         return limit if near else finest
 
-    def _should_move(self, travel: float) -> bool:
+    def _finest_detail(self) -> Array:
+        contract, maturity = self._request.contract, self._request.contract.maturity
+        jumps = [(found.spot, maturity) for found in self.breaks if found.left != found.right]
+        dates = contract.barrier.dates(maturity)[:_MOST_DATES] if contract.barrier else ()
+        jumps += [(level, date) for level in self.barriers if level for date in dates if date]
+        if not jumps:
+            return np.full(len(self._request.spots), np.inf)
+        places = np.log([level * self.frame.growth(date) for level, date in jumps])
+        gaps = np.log(self._request.spots)[:, None] + math.log(self.frame.growth(0)) - places
+        blurs = self._distribution.blur(np.array(jumps)[:, 1])
+        return np.hypot(gaps, blurs).min(axis=1)
+
+    def _wilder_than(self, ratio: float) -> list[VarianceFactor]:
+        maturity = self._request.contract.maturity
+        return [
+            factor
+            for factor in self._factors
+            if factor.sigma_v**2 * maturity > ratio * mean_variance(factor, maturity)
+        ]
+
+    def _magnification(self) -> Array:
+        lengths = np.array(self._request.spots) * min(self._width, 1.0)
+        pace = np.full(lengths.size, (self._distribution.spread / self._width) ** 2)
+        return np.array([lengths**0, 1 / lengths, lengths**-2, pace / self._distribution.maturity])
+
+    def _strictest(self, tolerance: float) -> float:
+        """The error in the price that the Greeks' tolerances allow too."""
+        request = self._request
+        if request.solver.grid is None:
+            allowed = allowed_errors(request)[1:] / self.magnification[1:]
+            tolerance = min(tolerance, max(allowed.min(), least_tolerance(request)))
+        return tolerance
+
+    def _should_move(self, travel: float, rough: bool) -> bool:
         contract = self._request.contract
         if self._continuous:
             return False
@@ -163,17 +223,18 @@ class Layout:
             # A kink that drifts into the exercise region leaves a still boundary layer behind.
             outwards = type(contract) is Vanilla and (travel > 0) == (contract.option == "call")
             return swept and outwards
-        return swept or (contract.barrier is None and not self._request.model.diffusion.leverage)
+        if contract.barrier is not None:
+            return swept or rough
+        return swept or not self._request.model.diffusion.leverage
 
     def _reachable_barriers(self, low: float, high: float) -> tuple[float | None, float | None]:
         barrier = self._request.contract.barrier
         if barrier is None:
             return None, None
-        growths = [self.frame.growth(period.start) for period in self._periods] + [1.0]
         lower, upper = barrier.lower, barrier.upper
         return (
-            lower if lower and lower * max(growths) > low else None,
-            upper if upper and upper * min(growths) < high else None,
+            lower if lower and lower > low else None,
+            upper if upper and upper < high else None,
         )
 
     def _value_scale(self) -> float:

@@ -5,24 +5,33 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
-from pidesplit._result import Quote, Result
-from pidesplit.contracts import Cash, Digital, Vanilla
+from pidesplit._result import Quote, Result, Solution
 from pidesplit.engine._axes import check_grid
+from pidesplit.engine._bounds import PriceBounds
 from pidesplit.engine._bumps import Bump
-from pidesplit.engine._ladder import Ladder, Outcome, combine
+from pidesplit.engine._estimate import best_of
+from pidesplit.engine._ladder import Ladder, Outcome
 from pidesplit.engine._layout import Layout
 from pidesplit.engine._loop import solve
 from pidesplit.engine._periods import periods_of
 from pidesplit.engine._problem import Problem
-from pidesplit.engine._readout import PRICE
-from pidesplit.engine._request import Request, default_tolerance
+from pidesplit.engine._quotes import DELTA, FIGURES, GAMMA, MARGIN, PRICE, VARIANCES, Quotes
+from pidesplit.engine._request import (
+    Request,
+    allowed_errors,
+    default_tolerance,
+    least_tolerance,
+    price_tolerance,
+)
 from pidesplit.engine._selection import Selector
-from pidesplit.numerics import Array
+from pidesplit.engine._shortfall import UNSTABLE, shortfall
+from pidesplit.engine._today import Today, ex_dividend
 from pidesplit.numerics._workers import Workers
 
 _UNIT_CELLS = 16, 4, 4
@@ -30,26 +39,80 @@ _UNIT_CELLS = 16, 4, 4
 
 def price_request(request: Request, sensitivities: Sequence[str]) -> Result:
     started = time.perf_counter()
+    asked, request = request.spots, ex_dividend(request)
     bumps = {name: Bump(request, name) for name in map(str, sensitivities)}
-    grid, default = request.solver.grid, default_tolerance(request.contract, request.market)
-    tolerance = None if grid else request.solver.tolerance or default
+    if not request.contract.maturity:
+        quotes, details = _at_expiry(request)
+        return _result(request, asked, quotes, dict.fromkeys(bumps, 0.0), started, details)
     with contextlib.closing(Workers(request.solver.threads)) as workers:
-        if grid is not None:
-            check_grid("solver.grid", grid, len(request.model.diffusion.factors()))
-            # The domain must not depend on the cell counts, or the order would not show.
-            problem = _problem(request, default / 100, workers, min((grid.spot / 400) ** 2, 1e3))
-            axes = problem.axes(grid.spot, grid.variance or 0, grid.time, exact=True)
-            level = solve(problem, axes, 1)
-            outcome = Outcome(
-                quotes=level.quotes, errors=None, finest=level, axes=axes, multiples=(1,)
-            )
+        if request.solver.grid is None:
+            problem, outcome = _to_tolerance(request, workers, started, 1 + 2 * len(bumps))
         else:
-            assert tolerance is not None
-            # Digits beyond these are lost to rounding, and sizing for them would only cost time.
-            problem = _problem(request, min(max(tolerance, 1e-5 * default), 100 * default), workers)
-            outcome = Ladder(problem, tolerance).climb(problem.axes(*_UNIT_CELLS, exact=False))
+            problem, outcome = _on_fixed_grid(request, workers)
         bumped = {name: _derivative(problem, outcome, bump) for name, bump in bumps.items()}
-    return _result(problem, outcome, tolerance, bumped, started)
+    finest = outcome.finest
+    messages = finest.schedule.warnings()
+    if outcome.stop is not None:
+        messages += (shortfall(request, outcome),)
+    details = {
+        "grid": finest.grid,
+        "adi": finest.adi,
+        "splitting": finest.splitting,
+        "schedule": finest.schedule.entries(),
+        "exercise_boundary": finest.boundary.regions(),
+        "solution": finest.solution(),
+        "warnings": messages,
+    }
+    return _result(request, asked, outcome.quotes, bumped, started, details)
+
+
+def _to_tolerance(
+    request: Request, workers: Workers, started: float, prices: int
+) -> tuple[Problem, Outcome]:
+    """The limits are shared among this many `prices`, since each bump solves the grids again."""
+    solver, default = request.solver, default_tolerance(request.contract, request.market)
+    sizing = min(max(price_tolerance(request), least_tolerance(request)), 100 * default)
+    problem = _problem(request, sizing, workers)
+    deadline = started + (solver.max_seconds or math.inf) / prices
+    ladder = Ladder(problem, allowed_errors(request), solver.max_work / prices, deadline)
+    return problem, ladder.climb(problem.axes(*_UNIT_CELLS, exact=False))
+
+
+def _on_fixed_grid(request: Request, workers: Workers) -> tuple[Problem, Outcome]:
+    grid, default = request.solver.grid, default_tolerance(request.contract, request.market)
+    assert grid is not None
+    check_grid("solver.grid", grid, len(request.model.diffusion.factors()))
+    # The domain must not depend on the cell counts, or the order would not show.
+    problem = _problem(request, default / 100, workers, min((grid.spot / 400) ** 2, 1e3))
+    axes = problem.axes(grid.spot, grid.variance or 0, grid.time, exact=True)
+    level, bounds = solve(problem, axes, 1), PriceBounds(request, problem.periods)
+    quotes = level.settled(Quotes.exact(level.table))
+    stop = UNSTABLE if bounds.far_outside(quotes.table[PRICE]) or level.blown_up else None
+    return problem, Outcome(
+        quotes=bounds.enforced(quotes), finest=level, axes=axes, multiples=(1,), stop=stop
+    )
+
+
+def _at_expiry(request: Request) -> tuple[Quotes, dict[str, Any]]:
+    factors, spots = request.model.diffusion.factors(), np.array(request.spots)
+    quotes = Today(request.contract, spots, request.paid_today).at_expiry(VARIANCES + len(factors))
+    ordered, first = np.unique(spots, return_index=True)
+    table = quotes.table[:, first]
+    solution = Solution(
+        spots=ordered + request.paid_today,
+        variances=tuple(np.array([factor.start]) for factor in factors),
+        values=table[PRICE].reshape(-1, *[1] * len(factors)),
+        price=table[PRICE],
+        delta=table[DELTA],
+        gamma=table[GAMMA],
+    )
+    nothing = dict.fromkeys(("schedule", "exercise_boundary", "warnings"), ())
+    return quotes, {
+        "grid": None,
+        "adi": "none",
+        "splitting": "none",
+        "solution": solution,
+    } | nothing
 
 
 def _problem(
@@ -81,8 +144,12 @@ def _derivative(problem: Problem, outcome: Outcome, bump: Bump) -> float:
             selector=Selector(request),
             strictness=100 * problem.strictness,
         )
-        quotes = [solve(moved, outcome.axes, multiple).quotes for multiple in outcome.multiples]
-        return combine(outcome.multiples, quotes, outcome.finest.first_order)[PRICE, 0]
+        tables = []
+        for multiple in outcome.multiples:
+            level = solve(moved, outcome.axes, multiple)
+            tables.append(level.table)
+        best = best_of(outcome.multiples, np.array(tables), outcome.finest.first_order)
+        return level.settled(Quotes.exact(best)).table[PRICE, 0]
 
     down, up = bump.shifted(-1), bump.shifted(1)
     if down and up:
@@ -94,62 +161,26 @@ def _derivative(problem: Problem, outcome: Outcome, bump: Bump) -> float:
     return float(bump.scale * change / (2 * bump.step))
 
 
-def _bounded(problem: Problem, prices: Array, floors: Array) -> Array:
-    """Prices held within their no-arbitrage bounds, which can only bring them nearer the truth."""
-    contract = problem.request.contract
-    if type(contract) in (Vanilla, Digital, Cash):
-        floors = np.maximum(floors, 0.0)
-    ceiling = math.inf
-    if type(contract) is Digital or type(contract) is Cash:
-        rebate = contract.barrier.rebate if contract.barrier else 0.0
-        discounts = np.exp(-np.cumsum([0, *(each.rate * each.length for each in problem.periods)]))
-        early = rebate or contract.exercise != "european"
-        ceiling = max(contract.payout, rebate) * (discounts.max() if early else discounts[-1])
-    return np.clip(prices, floors, ceiling)
-
-
-def _is_wild(problem: Problem, prices: Array, bounded: Array) -> bool:
-    request = problem.request
-    contract = request.contract
-    if type(contract) is Vanilla:
-        growth = sum(max(-each.rate, -each.dividend, 0) * each.length for each in problem.periods)
-        rebate = contract.barrier.rebate if contract.barrier else 0.0
-        most = np.maximum(request.spots, contract.strike) + rebate
-        bounded = np.minimum(bounded, most * math.exp(growth))
-    return bool(np.abs(prices - bounded).max() > 1e3 * default_tolerance(contract, request.market))
-
-
 def _result(
-    problem: Problem,
-    outcome: Outcome,
-    tolerance: float | None,
-    bumped: dict[str, float],
+    request: Request,
+    spots: Sequence[float],
+    quotes: Quotes,
+    bumped: Mapping[str, float],
     started: float,
+    details: Mapping[str, Any],
 ) -> Result:
-    request, finest = problem.request, outcome.finest
-    table = outcome.quotes + 0.0  # Adding 0 also turns -0 into 0.
-    table[PRICE] = _bounded(problem, table[PRICE], finest.floors)
-    errors = [None] * len(request.spots) if outcome.errors is None else outcome.errors.tolist()
+    estimated = request.solver.grid is None
+    table = quotes.table + 0.0  # Adding 0 also turns -0 into 0.
+    columns = zip(spots, table[:MARGIN].T.tolist(), quotes.errors[:MARGIN].T.tolist(), strict=True)
     today, *ladder = (
-        Quote(spot=spot, price=price, delta=delta, gamma=gamma, theta=theta, error_estimate=error)
-        for spot, (price, delta, gamma, theta, *_), error in zip(
-            request.spots, table.T.tolist(), errors, strict=True
+        Quote(
+            spot=spot,
+            **dict(zip(FIGURES, figures, strict=True)),
+            error_estimate=error if estimated else None,
+            greek_errors=dict(zip(FIGURES[1:], others, strict=True)) if estimated else None,
         )
+        for spot, figures, (error, *others) in columns
     )
-    messages = finest.schedule.warnings()
-    if _is_wild(problem, outcome.quotes[PRICE], table[PRICE]):
-        messages += ("the price is far outside its bounds: the solve is unstable or too coarse",)
-    converged = None
-    if outcome.errors is not None and tolerance is not None:
-        worst = (outcome.errors * request.stakes).max()
-        met = bool(worst <= tolerance)
-        converged = met and not messages  # A ladder cannot see the errors that those warn of.
-        if not met:
-            messages += (
-                f"the tolerance {tolerance:.2g} was not met within the limit of work "
-                f"(solver.max_work = {request.solver.max_work:.2g}); "
-                f"the error estimate is {worst:.2g}",
-            )
     names = (factor.field for factor in request.model.diffusion.factors())
     return Result(
         price=today.price,
@@ -157,16 +188,12 @@ def _result(
         gamma=today.gamma,
         theta=today.theta,
         error_estimate=today.error_estimate,
-        converged=converged,
-        tolerance=tolerance,
-        grid=finest.grid,
-        adi=finest.adi,
-        splitting=finest.splitting,
-        schedule=finest.schedule.entries(),
-        sensitivities=dict(zip(names, table[4:, 0].tolist(), strict=True)) | bumped,
+        greek_errors=today.greek_errors,
+        # A ladder cannot see the errors that a step warns of.
+        converged=not details["warnings"] if estimated else None,
+        tolerance=price_tolerance(request) if estimated else None,
+        sensitivities=dict(zip(names, table[VARIANCES:, 0].tolist(), strict=True)) | dict(bumped),
         ladder=tuple(ladder),
-        exercise_boundary=finest.boundary.regions(),
-        solution=finest.solution(),
-        warnings=messages,
         seconds=time.perf_counter() - started,
+        **details,
     )

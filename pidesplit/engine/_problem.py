@@ -25,6 +25,7 @@ class _LegPlan(NamedTuple):
     accuracy: Accuracy
     drift: float
     gentle: bool
+    singular: bool
     memo: dict[Any, Any]
 
 
@@ -60,6 +61,7 @@ class Problem:
             accuracy=plan.accuracy,
             pade=(first, second),
             drift=frame.leg_drifts[frame.index(time)].get(choice.name, plan.drift),
+            singular=plan.singular,
             memo=plan.memo,
             workers=self.workers,
         )
@@ -77,6 +79,7 @@ class Problem:
             # step, the two drifts would make a large splitting error.
             drift=layout.drift_of(leg) if layout.bounded else 0.0,
             gentle=layout.is_gentle(leg),
+            singular=self._wants_coupling() and layout.is_stiff(leg),
             memo={},
         )
 
@@ -85,9 +88,12 @@ class Problem:
             time = (period.start + period.end) / 2
             yield from ((choice, time) for choice in self.selector.at(period, time))
 
+    def _wants_coupling(self) -> bool:
+        return self.layout.singular and self.request.solver.splitting in ("auto", "corrected")
+
     def _can_couple(self) -> bool:
         """Whether the value is singular at a barrier, and the legs to blame run on sweeps."""
-        if not self.layout.singular or self.request.solver.splitting not in ("auto", "corrected"):
+        if not self._wants_coupling():
             return False
         trial = SpotGrid(self.request.spots[0] * np.exp(np.linspace(-1, 1, 33)))
         for choice, time in self._choices():

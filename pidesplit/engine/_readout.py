@@ -5,34 +5,35 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pidesplit._errors import SolverError
 from pidesplit._result import Solution
 from pidesplit._solver import Grid
-from pidesplit.contracts import Contract
-from pidesplit.contracts._dates import SAME_TIME
 from pidesplit.engine._claim import Claim
 from pidesplit.engine._discretisation import Discretisation
+from pidesplit.engine._free_boundary import FreeBoundary
 from pidesplit.engine._interpolation import centred_start, lagrange_weights, read_line
+from pidesplit.engine._quotes import DELTA, GAMMA, MARGIN, PRICE, THETA, VARIANCES, Quotes
 from pidesplit.engine._selection import Schedule
+from pidesplit.engine._today import Today
 from pidesplit.numerics import Array
 
-# The rows of a table of quotes. The derivative by each starting variance follows them.
-PRICE, DELTA, GAMMA, THETA = range(4)
+# No stable solve makes a value this many times the largest that it started from.
+_WILD_GROWTH = 30.0
+_CELLS_TO_RESOLVE = 2.0
 
 
 class Level:
-    """One finished solve. `quotes` has a column for each spot that was asked for.
+    """One finished solve.
 
-    For each spot, `floors` is what exercise today pays, if it is allowed, and `exercised` marks
-    where that is best. There a boundary may hide inside the cell, which is worth at most `doubt`.
+    Attributes:
+        table: the quotes at the spots that were asked for, if the contract is held today.
+        blown_up: whether the values grew as only an unstable solve's do.
     """
 
     def __init__(self, mesh: Discretisation, claim: Claim, schedule: Schedule, grid: Grid) -> None:
         self.schedule, self.grid, self.boundary = schedule, grid, claim.boundary
-        self.adi, self.splitting = mesh.adi, mesh.splitting
-        self.first_order, self.cost = mesh.first_order, mesh.cost
+        self.adi, self.splitting, self.first_order = mesh.adi, mesh.splitting, mesh.first_order
         self._mesh, self._request = mesh, mesh.problem.request
         frame, periods = mesh.frame, mesh.problem.periods
         self._spots = mesh.spots / frame.growth(0)
@@ -47,7 +48,7 @@ class Level:
             for variances, factor in zip(mesh.variances, mesh.factors, strict=True)
         ]
         self._knock_in = claim.barred is not claim.holder
-        self._live = claim.barred.live
+        self._live, self._holder_live = claim.barred.live, claim.holder.live
         self._holder = self._lines(claim.holder.values, claim.holder.rate_of_change())
         self._values, self._alive = claim.holder.values, self._holder
         if self._knock_in:
@@ -56,92 +57,114 @@ class Level:
             self._alive = self._holder - barred
         if not np.isfinite(self._alive).all():
             raise SolverError(f"the values overflowed on {grid}; try another solver.adi or grid")
-        spots = np.array(self._request.spots)
-        self.quotes, self.floors = self._quote(spots)
-        self.exercised = self.quotes[PRICE] == self.floors
-        self.doubt = self._doubt(spots) if self.exercised.any() else np.zeros(spots.size)
+        growth = sum(max(-each.rate, -each.dividend, 0) * each.length for each in periods)
+        most = _WILD_GROWTH * math.exp(growth) * claim.largest_value + 1e-100
+        self.blown_up = bool(np.abs(self._alive[0]).max() > most)
+
+        self._free: FreeBoundary | None = None
+        if claim.multiplier is not None:
+            self._holder[1] += self._discount * self._at_today(claim.multiplier)
+            live = self._holder_live
+            line = self._spots[live], self._holder[0, live], claim.exercised_today()[live]
+            self._free = FreeBoundary(self._request.contract, *line)
+        self._asked = np.array(self._request.spots)
+        self.table = self._held(self._asked)
+
+    def settled(self, held: Quotes) -> Quotes:
+        """The quotes once the holder has chosen today. `held` may come from coarser grids too."""
+        return self._settled(self._asked, self.table, held)
+
+    def unresolved(self) -> Array:
+        """What a jump in the value could be hiding in the price, delta and gamma at each spot.
+
+        On grids too coarse to tell it from the spot, a ladder converges regularly, but to the mean
+        of its two sides.
+        """
+        spots, detail = self._asked, self._mesh.problem.layout.finest_detail
+        cells = np.searchsorted(self._spots, spots).clip(1, self._spots.size - 1)
+        widths = self._spots[cells] - self._spots[cells - 1]
+        rise = np.abs(self.table[DELTA]) * widths
+        return (_CELLS_TO_RESOLVE * widths > detail * spots) * rise / widths ** np.c_[:3]
 
     def solution(self) -> Solution:
-        quotes, floors = self._quote(self._spots)
+        table = self._held(self._spots)
+        table = self._settled(self._spots, table, Quotes.exact(table)).table
         constant, slope = self._linear
         values = self._discount * self._values + (constant + slope * self._spots)[:, None, None]
+        floors = self._today(self._spots).floors()
         values = np.maximum(values, floors[:, None, None], out=values)
         return Solution(
-            spots=self._spots,
+            spots=self._spots + self._request.paid_today,
             variances=self._mesh.variances,
             values=values.reshape(-1, *(variances.size for variances in self._mesh.variances)),
-            price=quotes[PRICE],
-            delta=quotes[DELTA],
-            gamma=quotes[GAMMA],
+            price=np.maximum(table[PRICE], floors),
+            delta=table[DELTA],
+            gamma=table[GAMMA],
         )
+
+    def _today(self, spots: Array) -> Today:
+        return Today(self._request.contract, spots, self._request.paid_today)
+
+    def _at_today(self, array: Array, derivative: int | None = None) -> Array:
+        for axis in reversed(range(len(self._weights))):
+            array = array @ self._weights[axis][int(axis == derivative)]
+        return array.ravel()
 
     def _lines(self, values: Array, change: Array) -> Array:
         """Along the spot axis at today's variances: the value, F value, and each d/dV."""
+        by_variance = (self._at_today(values, axis) for axis in range(len(self._weights)))
+        return self._discount * np.array([*map(self._at_today, (values, change)), *by_variance])
 
-        def reduced(array: Array, derivative: int | None = None) -> Array:
-            for axis in reversed(range(len(self._weights))):
-                array = array @ self._weights[axis][int(axis == derivative)]
-            return array.ravel()
-
-        by_variance = (reduced(values, axis) for axis in range(len(self._weights)))
-        return self._discount * np.array([reduced(values), reduced(change), *by_variance])
-
-    def _read(self, lines: Array, live: slice, spots: Array) -> Array:
-        nodes, (values, change, *others) = self._spots[live], lines[:, live]
-        inside = np.clip(spots, nodes[0], nodes[-1])
-        quotes = read_line(nodes, values, change, inside)
+    def _read(self, nodes: Array, lines: Array, spots: Array) -> Array:
+        values, change, *others = lines
+        table = np.zeros((VARIANCES + len(others), spots.size))
+        table[:MARGIN] = read_line(nodes, values, change, spots)
         if self._mesh.problem.layout.rippled:
-            calm = read_line(nodes, _unrippled(nodes, values), _unrippled(nodes, change), inside)
-            quotes[DELTA:] = calm[DELTA:]
+            calm = read_line(nodes, _unrippled(nodes, values), _unrippled(nodes, change), spots)
+            table[DELTA:MARGIN] = calm[DELTA:]
         frame, today = self._mesh.frame, self._mesh.problem.periods[0]
-        carried = frame.velocities[0] * spots * quotes[DELTA] - frame.rates[0] * quotes[PRICE]
+        carried = frame.velocities[0] * spots * table[DELTA] - frame.rates[0] * table[PRICE]
         constant, slope = self._linear
-        quotes[THETA] = (
-            today.rate * constant + today.dividend * slope * spots - quotes[THETA] - carried
+        table[THETA] = (
+            today.rate * constant + today.dividend * slope * spots - table[THETA] - carried
         )
-        quotes[PRICE] += constant + slope * spots
-        quotes[DELTA] += slope
-        return np.vstack([quotes, *(read_line(nodes, values, line, inside)[3] for line in others)])
+        table[PRICE] += constant + slope * spots
+        table[DELTA] += slope
+        table[MARGIN] = spots
+        for row, line in enumerate(others, start=VARIANCES):
+            table[row] = read_line(nodes, values, line, spots)[3]
+        return table
 
-    def _quote(self, spots: Array) -> tuple[Array, Array]:
-        contract = self._request.contract
-        quotes = self._read(self._alive, self._live, spots)
-        knocked = self._knocked(spots)
-        if self._knock_in and knocked.any():
-            quotes[:, knocked] = self._read(self._holder, slice(None), spots[knocked])
-        elif contract.barrier is not None:
-            quotes[:, knocked] = 0.0
-            quotes[PRICE, knocked] = contract.barrier.rebate
+    def _read_holder(self, spots: Array) -> Array:
+        nodes, lines = self._spots[self._holder_live], self._holder[:, self._holder_live]
+        spots = np.clip(spots, nodes[0], nodes[-1])
+        if self._free is None:
+            return self._read(nodes, lines, spots)
+        rows = VARIANCES + len(self._weights)
+        return self._free.read(
+            spots, rows, lambda run, at: self._read(nodes[run], lines[:, run], at)
+        )
 
-        floors = np.full(spots.size, -np.inf)
-        today = SAME_TIME * contract.maturity
-        if contract.exercise == "american" or min(contract.exercise_dates(), default=1e99) <= today:
-            floors = np.where(knocked == self._knock_in, contract.value(spots), -np.inf)
-            exercised = (quotes[PRICE] <= floors + 1e-11 * np.abs(floors.clip(-1e300))) & (
-                floors > 0
-            )
-            if exercised.any():
-                quotes[:, exercised] = 0.0
-                quotes[:THETA, exercised] = _payoff_quotes(contract, spots[exercised])
-        return quotes, floors
+    def _held(self, spots: Array) -> Array:
+        barrier = self._request.contract.barrier
+        if barrier is None:
+            return self._read_holder(spots)
+        knocked = self._today(spots).knocked
+        if self._knock_in:
+            nodes = self._spots[self._live]
+            table = self._read(nodes, self._alive[:, self._live], spots.clip(nodes[0], nodes[-1]))
+            if knocked.any():
+                table[:, knocked] = self._read_holder(spots[knocked])
+        else:
+            table = self._read_holder(spots)
+            table[:, knocked] = 0.0
+            table[PRICE, knocked], table[MARGIN, knocked] = barrier.rebate, spots[knocked]
+        return table
 
-    def _doubt(self, spots: Array) -> Array:
-        """The time value at the nodes around each exercised spot."""
-        cells = np.searchsorted(self._spots, spots) + np.arange(-2, 2)[:, None]
-        nodes = self._spots[cells.clip(0, self._spots.size - 1)]
-        quotes, floors = self._quote(nodes.ravel())
-        excess = np.where(floors > 0, quotes[PRICE] - floors, 0.0).reshape(nodes.shape)
-        return self.exercised * (excess * np.array([[1 / 16], [1], [1], [1 / 16]])).max(axis=0)
-
-    def _knocked(self, spots: Array) -> NDArray[np.bool_]:
-        """Whether each spot is at or beyond a barrier that is monitored today."""
-        contract = self._request.contract
-        barrier, maturity = contract.barrier, contract.maturity
-        if barrier is not None:
-            times = barrier.span(maturity) if barrier.continuous else barrier.dates(maturity)
-            if times[0] <= SAME_TIME * maturity:
-                return (spots <= (barrier.lower or 0)) | (spots >= (barrier.upper or math.inf))
-        return np.zeros(spots.size, dtype=bool)
+    def _settled(self, spots: Array, own: Array, held: Quotes) -> Quotes:
+        if self._free is not None:
+            held = self._free.decide(spots, own[MARGIN], held)
+        return self._today(spots).after_exercise(held)
 
 
 def _unrippled(nodes: Array, values: Array) -> Array:
@@ -152,17 +175,6 @@ def _unrippled(nodes: Array, values: Array) -> Array:
     for _ in range(3):
         values[1:-1] = (values[1:-1] + (1 - share) * values[:-2] + share * values[2:]) / 2
     return values
-
-
-def _payoff_quotes(contract: Contract, spots: Array) -> tuple[Array, Array, Array]:
-    """The payoff and its two derivatives; at a break, those of its gentler side."""
-    step = 2.0 ** np.floor(np.log2(1e-4 * spots))
-    below, payoff, above = (contract.value(spots + k * step) for k in (-1, 0, 1))
-    left, right = (payoff - below) / step, (above - payoff) / step
-    gentler = np.where(abs(left) < abs(right), left, right)
-    smooth = abs(right - left) <= 0.01 * abs(gentler)
-    bend = np.where(smooth & (abs(right - left) > 1e-10 * abs(gentler)), right - left, 0.0)
-    return payoff, gentler + np.where(abs(left) < abs(right), bend, -bend) / 2, bend / step
 
 
 def _variance_weights(variances: Array, today: float) -> Array:

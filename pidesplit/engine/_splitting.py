@@ -37,7 +37,9 @@ class Stepper:
         self._split = () if corrected else jumps
         self._share = 0.5 if splitting == "strang" else 1.0
         if adi == "auto":
-            adi = "hundsdorfer_verwer" if self._terms.separate else "modified_craig_sneyd"
+            # It alone stays second order when a solve leaves part of a term out.
+            apart = self._terms.separate or (corrected and any(jump.has_rest for jump in jumps))
+            adi = "hundsdorfer_verwer" if apart else "modified_craig_sneyd"
         self.splitting, self.adi = splitting, adi
         self._scheme = SCHEMES[adi]
         self._theta = stable_theta(adi, factors, len(self._terms.separate))

@@ -9,6 +9,7 @@ import numpy as np
 from pidesplit.engine._distribution import memory
 from pidesplit.model import VarianceFactor
 from pidesplit.numerics import Array
+from pidesplit.numerics._adi_kernels import mixed_stencil
 from pidesplit.numerics._jit import kernel
 
 
@@ -56,20 +57,19 @@ class VarianceAxis:
 
 
 def variance_stencils(factor: VarianceFactor, variances: Array, power: float) -> Array:
-    """The stencils of the factor's generator and of rho sigma_v V d/dV, shape (2, 3, size).
+    """The stencils of the factor's generator and of rho sigma_v V d/dV, shape (3 + 5, size).
 
-    They are exact on 1, V and V^power. With sqrt(V) activity the solution has a V^(3/2) term, and
+    The first is exact on 1, V and V^power. With sqrt(V) activity the solution has a V^(3/2) term, and
     power = 3/2 keeps second order there whether or not Feller's condition holds. The two end rows
     are one-sided and hold the drift alone, which points inwards.
     """
-    return _stencils(variances, power, factor.kappa, factor.mean, factor.sigma_v, factor.rho)
+    own = _generator(variances, power, factor.kappa, factor.mean, factor.sigma_v)
+    return np.concatenate((own, mixed_stencil(variances, factor.rho * factor.sigma_v * variances)))
 
 
 @kernel
-def _stencils(
-    variances: Array, power: float, kappa: float, mean: float, sigma_v: float, rho: float
-) -> Array:
-    stencils = np.empty((2, 3, variances.size))
+def _generator(variances: Array, power: float, kappa: float, mean: float, sigma_v: float) -> Array:
+    stencils = np.empty((3, variances.size))
     for j, variance in enumerate(variances):
         centre = min(max(j, 1), variances.size - 2)
         below, middle, above = variances[centre - 1], variances[centre], variances[centre + 1]
@@ -83,6 +83,5 @@ def _stencils(
             bend = kink / (right_power - left_power)
             first = slope + (power_slope - left_power) * bend
             spreading = noise**2 / 2 * (power - 1) * power_slope * bend
-            stencils[0, k, j] = kappa * (mean - variance) * first + spreading
-            stencils[1, k, j] = rho * noise * variance * first
+            stencils[k, j] = kappa * (mean - variance) * first + spreading
     return stencils

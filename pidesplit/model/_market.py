@@ -12,9 +12,9 @@ from pidesplit.model._term import Parameter, frozen_at, knots_of, parameter
 
 @attrs.frozen(kw_only=True)
 class CashDividend:
-    """At `time` the spot drops by `amount`, not below 0."""
+    """At `time` the spot drops by `amount`, not below 0. One at time 0 is still to be paid."""
 
-    time: float = number(above=0, unit="time")
+    time: float = number(at_least=0, unit="time")
     amount: float = number(at_least=0)
 
 

@@ -2,6 +2,7 @@
 
 from pidesplit.numerics._arrays import Array, ComplexArray
 from pidesplit.numerics._exponentials import Exponentials
+from pidesplit.numerics._fit import fit_exponentials
 from pidesplit.numerics._grid import SpotGrid
 from pidesplit.numerics._pade import pade_terms
 from pidesplit.numerics._quadrature import decay_quadrature, fewest_terms
@@ -21,5 +22,6 @@ __all__ = [
     "TwoSidedOperator",
     "decay_quadrature",
     "fewest_terms",
+    "fit_exponentials",
     "pade_terms",
 ]

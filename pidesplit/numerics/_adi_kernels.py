@@ -3,10 +3,11 @@
 Values have shape (n, rows, columns): the spot axis, then two variance axes, of length 1 where the
 model lacks them. Along the spot, the operator at node i of a line is the three-point stencil
 
-    variance[line] spot[i, 0] + drift[line] spot[i, 1] + spot[i, 2],
+    variance[line] spot[i, 0] + drift[line] spot[i, 1] + spot[i, 2].
 
-and spot[i, 3] is the derivative in the mixed terms. A variance stencil has shape (3, size). Its
-first and last columns are one-sided: they weigh the first three and the last three nodes.
+A variance stencil has shape (3, size). Its first and last columns are one-sided: they weigh the
+first three and the last three nodes. A mixed term is a product of two five-point stencils, each of
+shape (5, size), which are 0 at the ends of their axes.
 
 A helper that takes its count of `lines` is also called with a plain 1, so that the compiler drops
 its inner loops for a 1-D model.
@@ -34,19 +35,15 @@ def _spot_terms(
     spot: Array,
     variance: Array,
     drift: Array,
-    slope: Array,
     lines: int,
 ) -> None:
-    keep, direct, mixed, shift = weights
+    keep, direct, _, shift = weights
     below, here, above = values[max(i - 1, 0)], values[i], values[min(i + 1, len(values) - 1)]
     result = out[i]
     v0, v2 = direct * spot[i, 0, 0], direct * spot[i, 0, 2]
     d0, d2 = direct * spot[i, 1, 0], direct * spot[i, 1, 2]
     c0, c2 = direct * spot[i, 2, 0], direct * spot[i, 2, 2]
     own = direct * (spot[i, 2, 0] + spot[i, 2, 1] + spot[i, 2, 2]) + shift
-    m0, m2 = mixed * spot[i, 3, 0], mixed * spot[i, 3, 2]
-    for j in range(lines):
-        slope[j] = m0 * (below[j] - here[j]) + m2 * (above[j] - here[j])
     for j in range(lines):
         result[j] = (
             keep * result[j]
@@ -54,6 +51,30 @@ def _spot_terms(
             + (variance[j] * v0 + drift[j] * d0 + c0) * (below[j] - here[j])
             + (variance[j] * v2 + drift[j] * d2 + c2) * (above[j] - here[j])
         )
+
+
+@inner
+def _add_five_across(u: Array, i: int, wide: Array, scale: float, keep: float, out: Array) -> None:
+    """out = keep out + scale (the five-point stencil at index i of the first axis)."""
+    last = len(u) - 1
+    a, b, d, e = scale * wide[0, i], scale * wide[1, i], scale * wide[3, i], scale * wide[4, i]
+    lowest, below, here = u[max(i - 2, 0)], u[max(i - 1, 0)], u[i]
+    above, highest = u[min(i + 1, last)], u[min(i + 2, last)]
+    for j in range(out.size):
+        near = b * (below[j] - here[j]) + d * (above[j] - here[j])
+        out[j] = keep * out[j] + near + a * (lowest[j] - here[j]) + e * (highest[j] - here[j])
+
+
+@inner
+def _add_five_along(padded: Array, result: Array, wide: Array) -> None:
+    """`padded` is a plane in one piece, with two spare entries at each end."""
+    rows, columns = result.shape
+    a, b, c, d, e = wide[0], wide[1], wide[2], wide[3], wide[4]
+    for row in range(rows):
+        u, line = padded[row * columns :], result[row]
+        for j in range(columns):
+            near = b[j] * u[j + 1] + c[j] * u[j + 2] + d[j] * u[j + 3]
+            line[j] += near + a[j] * u[j] + e[j] * u[j + 4]
 
 
 @inner
@@ -82,13 +103,20 @@ def _add_along_rows(plane: Array, result: Array, stencil: Array, scale: float) -
 
 @inner
 def _variance_terms(
-    plane: Array, slope: Array, result: Array, direct: float, by_row: Array, by_column: Array
+    plane: Array,
+    slope: Array,
+    padded: Array,
+    result: Array,
+    direct: float,
+    by_row: Array,
+    by_column: Array,
 ) -> None:
     if plane.shape[0] > 1:
-        _add_across_rows(plane, result, by_row[0], direct)
-        _add_across_rows(slope, result, by_row[1], 1.0)
-    _add_along_rows(plane, result, by_column[0], direct)
-    _add_along_rows(slope, result, by_column[1], 1.0)
+        _add_across_rows(plane, result, by_row, direct)
+        for row in range(1, plane.shape[0] - 1):
+            _add_five_across(slope, row, by_row[3:], 1.0, 1.0, result[row])
+    _add_along_rows(plane, result, by_column, direct)
+    _add_five_along(padded, result, by_column[3:])
 
 
 @kernel
@@ -101,27 +129,55 @@ def apply_diffusion(
     spot: Array,
     variance: Array,
     drift: Array,
+    mixed: Array,
     by_row: Array,
     by_column: Array,
     live: tuple[int, int],
 ) -> None:
     """out = keep out + (direct (F_x + F_R + F_L) + mixed F_0 + shift) values, on some spot nodes.
 
-    `weights` is (keep, direct, mixed, shift). `by_row` and `by_column` hold each variance axis's
-    own stencil and its factor of the mixed term. F is 0 on nodes outside the range `live`.
+    `weights` is (keep, direct, mixed, shift). `mixed` is the spot's factor of the mixed terms.
+    `by_row` and `by_column`, of shape (8, size), hold each variance axis's own stencil and then
+    its factor of the mixed term. F is 0 on nodes outside the range `live`.
     """
     nodes, rows, columns = values.shape
     flat, flat_out = values.reshape(nodes, -1), out.reshape(nodes, -1)
-    slope = np.empty((rows, columns))
-    flat_slope = slope.reshape(-1)
     if columns == 1:
         for i in range(start, stop):
-            _spot_terms(flat, flat_out, i, weights, spot, variance, drift, flat_slope, 1)
+            _spot_terms(flat, flat_out, i, weights, spot, variance, drift, 1)
         return
+    padded = np.zeros(rows * columns + 4)
+    flat_slope = padded[2:-2]
+    slope = flat_slope.reshape(rows, columns)
     for i in range(start, stop):
-        _spot_terms(flat, flat_out, i, weights, spot, variance, drift, flat_slope, slope.size)
+        _spot_terms(flat, flat_out, i, weights, spot, variance, drift, slope.size)
         if live[0] <= i < live[1]:
-            _variance_terms(values[i], slope, out[i], weights[1], by_row, by_column)
+            _add_five_across(flat, i, mixed, weights[2], 0.0, flat_slope)
+            _variance_terms(values[i], slope, padded, out[i], weights[1], by_row, by_column)
+
+
+@kernel
+def mixed_stencil(nodes: Array, factor: Array) -> Array:
+    """The five-point stencil of factor x d/d(nodes) for a mixed term, shape (5, size).
+
+    It interpolates the slopes of the four nearest cells, and so has the same O(h^2) error as the
+    slopes inside the second differences. Under a strong correlation the three terms nearly
+    cancel, and now their errors do too. Central differences would leave an error that is not
+    small beside 1 - |rho|, and make the thin tail negative. No frequency gains, so it is stable.
+    """
+    wide = np.zeros((5, nodes.size))
+    for i in range(1, nodes.size - 1):
+        reach = 2 if 1 < i < nodes.size - 2 else 1
+        for cell in range(i - reach, i + reach):
+            middle = (nodes[cell] + nodes[cell + 1]) / 2
+            weight = factor[i] / (nodes[cell + 1] - nodes[cell])
+            for other in range(i - reach, i + reach):
+                if other != cell:
+                    centre = (nodes[other] + nodes[other + 1]) / 2
+                    weight *= (nodes[i] - centre) / (middle - centre)
+            wide[cell - i + 2, i] -= weight
+            wide[cell - i + 3, i] += weight
+    return wide
 
 
 @kernel

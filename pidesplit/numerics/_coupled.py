@@ -50,6 +50,7 @@ class CoupledLines:
         np.add.at(carried.T, pairs[:, 0], (links * gain[pairs[:, 1]]).T)
         self._feeds = np.outer(grid.kinks[1], gain) + np.roll(grid.kinks[2], 1)[:, None] * carried
         self._shape = lines, nodes, 4 + self._up[0].size + gain.size
+        self._states = self._shape[2] + len(self._up[4]) + len(pairs)
         self._factors: dict[float, Array] = {}
 
     def solve(self, values: Array, c: float) -> None:
@@ -58,6 +59,7 @@ class CoupledLines:
         self._workers.run(
             kernels.solve_lines,
             len(factors),
+            15 + 1.0 * self._states,
             values,
             factors,
             self._kinks,
@@ -75,6 +77,7 @@ class CoupledLines:
         self._workers.run(
             kernels.factorise_lines,
             len(factors),
+            6 + 0.25 * self._states,
             factors,
             c,
             self._stencils,

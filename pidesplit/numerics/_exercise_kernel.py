@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from pidesplit.numerics._arrays import Array
@@ -11,6 +13,10 @@ from pidesplit.numerics._jit import inner, kernel
 _BLOCK = 32
 # One pass solves a put or a call, and two a region with two edges. The rest is for odd payoffs.
 _MOST_PASSES = 6
+# A boundary this many nodes from an end of the axis stays on its node.
+_MARGIN = 4
+# Keeps a decaying recursion out of the slow subnormal numbers.
+_TINY = 1e-150
 
 
 def blocks_of(lines: int) -> int:
@@ -80,6 +86,121 @@ def _faults(
 
 
 @inner
+def _weight(spot: Array, row: int, side: int, v: float, d: float) -> float:
+    return v * spot[row - 1, 0, side] + d * spot[row - 1, 1, side] + spot[row - 1, 2, side]
+
+
+@inner
+def _paste(
+    work: Array, row: int, j: int, dt: float, c: float, spot: Array, v: float, d: float, step: int
+) -> float:
+    """Put the boundary inside the cell from `row` to the exercised row + step, if it is there.
+    Returns what that adds to y[row].
+
+    By smooth pasting the excess w over the payoff is a parabola that starts at the boundary, and
+    reaches `full` one cell from it. The stencil needs that parabola's value at the exercised
+    neighbour, (sqrt(full) - sqrt(w))^2, where the grid holds 0. The difference is a source, which
+    falls as w rises, so one quadratic in sqrt(w) gives both.
+    """
+    floor, held, slope, y = work[1], work[2], work[3], work[4]
+    towards, away = _weight(spot, row, 1 + step, v, d), _weight(spot, row, 1 - step, v, d)
+    if towards <= 0 or v * spot[row - 1, 0, 1] >= 0:
+        return 0.0
+    rate = max(held[row + step, j], held[row + 2 * step, j]) / dt
+    stretch = spot[row - 1, 0, 1 - step] / spot[row - 1, 0, 1 + step]
+    full = rate * stretch / (towards + away)
+    # Where jumps outweigh the diffusion there is no such parabola, and the values say so.
+    near, far, farther = row - step, row - 2 * step, row - 3 * step
+    first, second = y[near, j] - floor[near, j], y[far, j] - floor[far, j]
+    full = min(full, y[farther, j] - floor[farther, j] - 2 * second + first)
+    diagonal = 1 - c * (_weight(spot, row, 1, v, d) + away * slope[near, j])
+    excess = y[row, j] - floor[row, j]
+    alone, gain = excess - held[row, j] / diagonal, dt * towards / diagonal
+    if full <= 0 or diagonal <= 0 or not -gain * full < alone < full:
+        return 0.0
+    reach = math.sqrt(full)
+    root = (gain * full + alone) / (gain * reach + math.sqrt(gain * (full - alone) + alone))
+    change = root * root - excess
+    held[row, j] = dt * towards * (reach - root) ** 2
+    relief = c * _weight(spot, row + step, 1 - step, v, d) * change
+    held[row + step, j] = max(held[row + step, j] - relief, 0.0)
+    y[row, j] += change
+    return change
+
+
+@inner
+def _find_slopes(
+    work: Array, c: float, spot: Array, v: Array, d: Array, step: int, lines: int
+) -> None:
+    """The slopes that `_eliminate` would leave, without touching the solution."""
+    held, slope = work[2], work[3]
+    for k in range(len(spot)):
+        i = k + 1 if step > 0 else len(spot) - k
+        for j in range(lines):
+            own = _weight(spot, i, 1, v[j], d[j])
+            own += _weight(spot, i, 1 - step, v[j], d[j]) * slope[i - step, j]
+            ahead = c * _weight(spot, i, 1 + step, v[j], d[j])
+            slope[i, j] = 0.0 if held[i, j] > 0 else ahead / (1 - c * own)
+
+
+@inner
+def _count_edges(work: Array, row: int, step: int, lines: int) -> int:
+    """On how many lines an exercise region that lies towards `step` ends at `row`."""
+    inside, here, outside = work[2, row + step], work[2, row], work[2, row - step]
+    edges = 0
+    for j in range(lines):
+        edges += (inside[j] > 0) & (here[j] > 0) & (outside[j] == 0)
+    return edges
+
+
+@inner
+def _has_edge(work: Array, payoff: Array, step: int, lines: int) -> bool:
+    for row in range(_MARGIN + 1, payoff.size + 1 - _MARGIN):
+        if payoff[row - 1] > 0 and _count_edges(work, row, step, lines):
+            return True
+    return False
+
+
+@inner
+def _paste_edges(
+    work: Array,
+    payoff: Array,
+    dt: float,
+    c: float,
+    spot: Array,
+    v: Array,
+    d: Array,
+    step: int,
+    lines: int,
+) -> None:
+    """Move each boundary that faces away from `step` off its node, and carry the change into the
+    region where the option is held. It needs the slopes of an elimination towards `step`."""
+    held, slope, y = work[2], work[3], work[4]
+    nodes = len(spot)
+    change, pending = work[0, 0], work[0, nodes + 1]  # Spare rows.
+    for j in range(lines):
+        change[j] = pending[j] = 0.0
+    started = waiting = False
+    for k in range(_MARGIN, nodes):
+        row = nodes - k if step > 0 else k + 1
+        if started:
+            e, mu, values = slope[row], held[row], y[row]
+            for j in range(lines):
+                change[j] = change[j] * e[j] + _TINY if mu[j] == 0 else 0.0
+                values[j] += change[j]
+        seeking = k < nodes - _MARGIN and payoff[row - 1] > 0
+        if waiting or (seeking and _count_edges(work, row, step, lines)):
+            started, waiting = True, False
+            for j in range(lines):
+                edge = held[row + step, j] > 0 and held[row, j] > 0 and held[row - step, j] == 0
+                # The boundary lies before the last exercised node, or else before the next.
+                if pending[j] or (seeking and edge):
+                    change[j] = _paste(work, row, j, dt, c, spot, v[j], d[j], step)
+                    pending[j] = not (pending[j] or change[j])
+                    waiting |= pending[j] > 0
+
+
+@inner
 def _solve_block(
     first: int,
     lines: int,
@@ -100,12 +221,20 @@ def _solve_block(
         right, floor, held, paid = work[0, i + 1], work[1, i + 1], work[2, i + 1], payoff[i]
         for j in range(lines):
             right[j], floor[j], held[j] = f[j] - dt * mu[j], paid - u[j], mu[j]
-    for turn in range(_MOST_PASSES):
-        towards = -step if turn % 2 else step
+    towards = -step
+    for _ in range(_MOST_PASSES):
+        towards = -towards
         _eliminate(work, c, spot, v, d, towards, lines)
         _project(work, towards, lines)
         if not _faults(work, c, spot, v, d, slack, lines):
             break
+    for turn in range(2):
+        if turn:
+            towards = -towards
+            if not _has_edge(work, payoff, towards, lines):
+                break
+            _find_slopes(work, c, spot, v, d, towards, lines)
+        _paste_edges(work, payoff, dt, c, spot, v, d, towards, lines)
     rate = 1 / dt
     for i in range(len(spot)):
         result, gained, mu = out[i, first:], source[i, first:], multiplier[i, first:]
@@ -142,6 +271,8 @@ def solve_with_exercise(
     Each pass is Brennan and Schwartz's: it eliminates in the direction `step` and projects on the
     way back. As in Cryer's method it also keeps the nodes that were exercised, until the
     elimination shows them to be free, and passes alternate until the residual is within `slack`.
+    That leaves each boundary on a node, at an O(h^2) cost that depends on its true place in the
+    cell. So it is then moved there, and mu at its first free node is the cell's exercised share.
     """
     shape = nodes, lines = len(values), variance.size
     arrays = (

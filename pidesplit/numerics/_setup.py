@@ -45,6 +45,8 @@ class StepSetup:
         pade: the Pade form that the user asked for.
         drift: a part of the leg's drift that the engine would rather take over. An operator that
             agrees says so by its own `drift`; it is free not to.
+        singular: whether the value is less than smooth at a barrier. Cells may then shrink
+            towards it, if the operator has a `generator`.
         memo: a place for work that does not depend on the grid. It lasts for one leg in one price.
     """
 
@@ -53,5 +55,11 @@ class StepSetup:
     accuracy: Accuracy
     pade: tuple[int, int] = (1, 1)
     drift: float = 0.0
+    singular: bool = False
     memo: dict[Any, Any] = attrs.field(factory=dict)
     _workers: Workers = attrs.field(factory=Workers, repr=False)
+
+    def spend(self, work: float) -> None:
+        """Count `work`, in the units of `solver.max_work`, for a factorisation or an iteration.
+        It raises if the price has reached a limit; let that pass."""
+        self._workers.meter.spend(work)

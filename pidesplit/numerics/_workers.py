@@ -12,9 +12,11 @@ import numpy as np
 
 from pidesplit.numerics._arrays import Array
 from pidesplit.numerics._jit import kernel
+from pidesplit.numerics._meter import NANOSECONDS_A_UNIT, Meter
 
 # Below this many nodes, handing over takes longer than a thread's share of a sweep.
 _FEWEST_NODES = 20_000
+_CALL_NANOSECONDS = 3000
 # A spin is about 8 ns. A thread spins this long for its partner before it goes to sleep,
 _PATIENCE = 40_000
 # and a helper this much longer, while the caller enters its own kernel and lets go of the GIL.
@@ -29,9 +31,14 @@ class Workers:
 
     def __init__(self, threads: int = 1) -> None:
         self._helpers = [_Helper() for _ in range(threads - 1)]
+        self.meter = Meter()
 
-    def run(self, kernel: Callable[..., None], count: int, values: Any, *arguments: Any) -> None:
-        """Call `kernel(start, stop, values, *arguments)` on ranges that cover range(count)."""
+    def run(
+        self, kernel: Callable[..., None], count: int, cost: float, values: Any, *arguments: Any
+    ) -> None:
+        """Call `kernel(start, stop, values, *arguments)` on ranges that cover range(count). It
+        takes about `cost` nanoseconds for each entry of `values`."""
+        self.meter.spend((_CALL_NANOSECONDS + cost * values.size) / NANOSECONDS_A_UNIT)
         if not self._helpers or values.size < _FEWEST_NODES:
             kernel(0, count, values, *arguments)
             return

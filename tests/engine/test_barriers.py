@@ -50,7 +50,8 @@ def test_knock_out_matches_the_image(spot):
         return survivors(lambda s: max(100 - s, 0), time, 90, spot)
 
     contract = put(barrier=ps.Barrier(lower=90))
-    result = ps.price(PLAIN, contract, attrs.evolve(MARKET, spot=spot), tolerance=1e-6)
+    solver = ps.Solver(tolerance=1e-6, greek_tolerances={"delta": 1e-6})
+    result = ps.price(PLAIN, contract, attrs.evolve(MARKET, spot=spot), solver)
     assert_within_estimate(result, truth(spot))
     assert result.delta == pytest.approx(
         (truth(spot + 0.005) - truth(spot - 0.005)) / 0.01, abs=1e-6

@@ -72,7 +72,10 @@ def test_the_variance_axes_are_second_order_whatever_feller_says(sigma_v):
 def test_each_scheme_has_its_order_and_meets_a_tolerance(adi, splitting, order):
     model = ps.Model(HESTON, [tempered("down", 0.5, 0.4, clock="variance")])
     solvers = [on_grid(48, steps, 16, adi=adi, splitting=splitting) for steps in (128, 256, 512)]
-    assert orders(np.diff(prices(model, solvers))) == pytest.approx(order, abs=0.2)
+    # At three spots, since the leading term can vanish at one.
+    results = [ps.price(model, put(), MARKET, each, spots=[90, 100, 110]) for each in solvers]
+    changes = np.diff([[quote.price for quote in each.ladder] for each in results], axis=0)
+    assert orders(np.abs(changes).max(axis=1)) == pytest.approx(order, abs=0.2)
     result = ps.price(model, put(), MARKET, ps.Solver(adi=adi, splitting=splitting))
     assert abs(result.price - fourier_price(model, put(), MARKET).price) <= result.error_estimate
 

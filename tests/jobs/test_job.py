@@ -54,7 +54,7 @@ def test_jobs_survive_json_and_pickle():
         ("market.rate", 80, "0.05"),
         ("market.cash_dividends", [{"time": 0.5}], "amount: is required"),
         ("contract", ..., "is required"),
-        ("contract.maturity", 0, "greater than 0"),
+        ("contract.maturity", -1, "at least 0"),
         ("contract.option", "straddle", "one of call, put"),
         ("contract.exercise", [0.5, 1.5], "end by the maturity"),
         ("contract.exercise", 2.5, "whole number"),

@@ -1,6 +1,5 @@
 """The best answer to a job that does not come from the engine, and failing that a finer solve."""
 
-import math
 import warnings
 
 import attrs
@@ -90,5 +89,4 @@ def figures_of(result):
 
 
 def estimates_of(result):
-    greeks = getattr(result, "greek_errors", None) or {}
-    return [result.error_estimate, *(greeks.get(name, math.nan) for name in FIGURES[1:])]
+    return [result.error_estimate, *(result.greek_errors[name] for name in FIGURES[1:])]

@@ -7,45 +7,31 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy import fft, sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from pidesplit import Leg
-from pidesplit.numerics import Array, StepSetup, SweepOperator, pade_terms
-from pidesplit_fft._kernel import B_SPLINE, DAMPING, second_difference, split_kernel
+from pidesplit.numerics import Array, StepSetup, SweepOperator, TwoSidedOperator, pade_terms
+from pidesplit_fft._kernel import split
+from pidesplit_fft._products import MatrixProduct, product_work
 
 _KEPT_BYTES = 40_000_000
-_LATTICE_VALUES_AT_ONCE = 1_000_000
+# In units of work: for each of the n^3 and of the n^2 terms of an inverse, and for one node in one
+# iteration of GMRES, apart from its products.
+_INVERT, _FILL, _ITERATE = 0.002, 0.6, 1.0
 
 
 class DenseOperator:
-    """J as an n x n matrix, read from the kernel's table. Each step size is inverted once."""
+    """J as an n x n matrix. Each step size is inverted once."""
+
+    cost = 0.3
 
     def __init__(self, leg: Leg, setup: StepSetup) -> None:
-        grid = setup.grid
-        kernel = split_kernel(leg, setup, points_per_node=128)
-        x = grid.log_spots - grid.log_spots[0]
-        offsets = x / kernel.spacing - (x / kernel.spacing)[:, None]
-        cell = np.floor(offsets)
-        offsets -= cell
-        cell = cell.astype(np.intp)
-        potential = kernel.cubics[3][cell]
-        for coefficients in kernel.cubics[2::-1]:
-            potential *= offsets
-            potential += coefficients[cell]
-        growth = np.exp(DAMPING * x)
-        potential *= np.outer(growth, 1 / growth)
-
-        self._identity = identity = np.eye(x.size)
         unit = attrs.evolve(setup, activity=np.ones((1, 1)))
-        local = SweepOperator(kernel.local, unit, diffusion=kernel.diffusion)
-        self._matrix = matrix = local.apply(identity[:, None, :])[:, 0]
-        rest = second_difference(grid, potential)
-        below, centre, above = grid.kinks
-        matrix += rest * centre
-        matrix[:, :-1] += rest[:, 1:] * below[1:]
-        matrix[:, 1:] += rest[:, :-1] * above[:-1]
-        self.drift, self.cost = local.drift, 1 + x.size / 200
+        local, kernel = split(leg, unit, points_per_node=128)
+        self._setup, self.drift = setup, local.drift
+        self._matrix = MatrixProduct(kernel, setup).matrix
+        self._identity = np.eye(len(self._matrix))
+        self._matrix += local.apply(self._identity[:, None, :])[:, 0]
         self._activity = setup.activity
         self._scaled = bool((setup.activity != 1).any())
         self._pade = pade_terms(setup.pade)
@@ -73,6 +59,9 @@ class DenseOperator:
         if key not in self._inverses:
             result = np.empty((self._activity.size, *self._matrix.shape))
             for level, a in zip(result, self._activity.flat, strict=True):
+                self._setup.spend(
+                    level.size * (_INVERT * len(level) + _FILL) * (1 + 2 * bool(c.imag))
+                )
                 level[:] = (scale * np.linalg.inv(self._identity - c * a * self._matrix)).real
                 # Entries this small do nothing but breed slow subnormal numbers.
                 level[np.abs(level) < 1e-100] = 0.0
@@ -82,6 +71,7 @@ class DenseOperator:
         return self._inverses[key]
 
     def _by_level(self, matrices: Array, values: Array) -> Array:
+        self._setup.spend(product_work(len(values), len(matrices), values[0].size))
         if len(matrices) == 1:
             return (matrices[0] @ values.reshape(len(values), -1)).reshape(values.shape)
         axis = 1 if self._activity.shape[0] > 1 else 2
@@ -89,33 +79,20 @@ class DenseOperator:
         return np.ascontiguousarray(np.moveaxis(matrices @ lines, 0, axis))
 
 
-class TransformOperator:
-    """J by spreading the kinks on the lattice, one FFT each way, and a spline back to the grid.
+class IterativeOperator:
+    """J as a `local` part on the sweeps and the product with a `rest`. A solve is GMRES,
+    preconditioned by the local part."""
 
-    Only the increment crosses between the grids, so interpolation errors do not add up over the
-    steps. A solve is GMRES, preconditioned by the local part.
-    """
+    cost = 0.3
 
-    cost = 200.0
-
-    def __init__(self, leg: Leg, setup: StepSetup) -> None:
-        self._grid = grid = setup.grid
-        kernel = split_kernel(leg, setup, points_per_node=16)
-        x = grid.log_spots - grid.log_spots[0]
-        cell, offsets = np.divmod(x / kernel.spacing, 1)
-        weights = np.vander(offsets, 4, increasing=True) @ B_SPLINE
-        points = (cell.astype(np.intp)[:, None] + np.arange(-1, 3)) % kernel.size
-        spline = sparse.csr_array(
-            (weights.ravel(), points.ravel(), 4 * np.arange(x.size + 1)),
-            shape=(x.size, kernel.size),
-        )
-        growth = np.exp(DAMPING * (x - x[-1] / 2))
-        self._spread = (sparse.diags_array(1 / growth) @ spline).T.tocsr()
-        self._gather = sparse.diags_array(growth) @ spline
-        self._spectrum = (kernel.spectrum / kernel.spline**2 / kernel.spacing)[:, None]
-        self._local = SweepOperator(kernel.local, setup, diffusion=kernel.diffusion)
-        self.drift = self._local.drift
-        self._activity = setup.activity
+    def __init__(
+        self,
+        local: SweepOperator | TwoSidedOperator,
+        rest: Callable[[Array], Array],
+        setup: StepSetup,
+    ) -> None:
+        self._local, self._rest, self._setup = local, rest, setup
+        self.drift = local.drift
         self._pade = pade_terms(setup.pade)
 
     def advance(self, values: Array, dt: float) -> Array:
@@ -123,15 +100,7 @@ class TransformOperator:
         return keep * values + (scale * self._solve(values, c * dt)).real
 
     def apply(self, values: Array) -> Array:
-        grid, size = self._grid, self._spread.shape[0]
-        lines = grid.differences(grid.kinks, values).reshape(len(values), -1)
-        batch = max(_LATTICE_VALUES_AT_ONCE // size, 1)
-        for first in range(0, lines.shape[1], batch):
-            kinks = lines[:, first : first + batch]
-            spectrum = self._spectrum * fft.rfft(self._spread @ kinks, axis=0)
-            kinks[:] = self._gather @ fft.irfft(spectrum, size, axis=0)
-        rest = second_difference(grid, lines).reshape(values.shape)
-        return self._local.apply(values) + self._activity * rest
+        return self._local.apply(values) + self._setup.activity * self._rest(values)
 
     def solve(self, values: Array, c: float) -> Array:
         return self._solve(values, c)
@@ -147,6 +116,7 @@ class TransformOperator:
             return on_vector(lambda part: self._local.solve(part, abs(c)), vector)
 
         def system(vector: Any) -> Any:
+            self._setup.spend(_ITERATE * vector.size + 2000)
             return precondition(vector - c * on_vector(self.apply, vector))
 
         # Solving for the change keeps the tolerance relative to it, not to far-field values.
@@ -157,3 +127,13 @@ class TransformOperator:
         if failed and np.linalg.norm(system(solved) - change) > 1e-6 * np.linalg.norm(change):
             raise ArithmeticError("its linear solve did not converge; take more time steps")
         return values + solved.reshape(values.shape)
+
+
+class BarrierOperator(IterativeOperator):
+    """One whose local part holds all that is stiff, so that the engine need solve with no more."""
+
+    has_rest = True
+
+    @property
+    def generator(self) -> SweepOperator | TwoSidedOperator:
+        return self._local

@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
+import math
+
 from pidesplit import JumpStep, Leg, Offer, Refusal, TemperedStable, hookimpl
-from pidesplit.numerics import StepSetup
-from pidesplit_vg_log._operator import GammaOperator
+from pidesplit.numerics import StepSetup, SweepOperator, decay_quadrature
+from pidesplit_vg_log._operator import GammaOperator, compensator
 
 
 class VgLog:
-    """alpha = 0: the logarithmic operator, exact in time for any step, O(N) a line."""
+    """alpha = 0: the logarithmic operator, exact in time between pure jumps, O(N) a line.
+
+    The exact step is a gamma move, and leaves the compensator to the engine as a drift. That is
+    free where the engine asks for it, as when the grid moves with it. Anywhere else the drift
+    would have to cancel the move's mean, with an error that grows with the number of jumps in a
+    step. There the two stay together, and the step is the Pade form of the compensated logarithm.
+    """
 
     name = "vg_log"
 
@@ -17,11 +25,13 @@ class VgLog:
             return Refusal("it needs a tempered stable leg")
         if leg.alpha != 0:
             return Refusal(f"it needs alpha = 0, not {leg.alpha:.12g}")
-        return Offer(80, "alpha = 0: the logarithmic operator, exact in time")
+        return Offer(80, "alpha = 0: the logarithmic operator")
 
-    def prepare(self, leg: Leg, setup: StepSetup) -> GammaOperator:
+    def prepare(self, leg: Leg, setup: StepSetup) -> GammaOperator | SweepOperator:
         assert isinstance(leg, TemperedStable)
-        return GammaOperator(leg, setup)
+        if math.isclose(setup.drift, compensator(leg), rel_tol=1e-3):
+            return GammaOperator(leg, setup)
+        return SweepOperator(decay_quadrature(leg.side, leg.intensity, leg.decay, 0, setup), setup)
 
 
 @hookimpl

@@ -23,6 +23,11 @@ _TERM_COUNTS = 5, 7, 9, 12, 16, 21, 28, 36, 48
 _KEPT_STEPS = 4
 
 
+def compensator(leg: TemperedStable) -> float:
+    """The drift between jumps that keeps the forward."""
+    return leg.intensity * math.log1p(-leg.sign / leg.decay)
+
+
 class GammaOperator:
     """`advance` averages over a gamma move of shape m = activity x intensity x dt: exact in time
     and second order in space. The compensator is a pure drift, which goes to the engine.
@@ -31,10 +36,10 @@ class GammaOperator:
     `apply` and `solve` use the generator, -intensity log(1 - s D / decay).
     """
 
-    damping = True
+    damping, cost = True, 1.0
 
     def __init__(self, leg: TemperedStable, setup: StepSetup) -> None:
-        self.drift = leg.intensity * math.log1p(-leg.sign / leg.decay)
+        self.drift = compensator(leg)
         self._leg = leg
         self._setup = setup
         self._moves: dict[float, tuple[int, Callable[[Array], Array]]] = {}
