@@ -83,7 +83,7 @@ def _draw_exercise(panel: Any, job: Job, result: Result, low: float, high: float
         label="exercise",
     )
     panel.plot(times, spots, ".", label="boundary")
-    maturity = job.contract.maturity
+    maturity = job.contract.maturity or 1.0
     panel.set(xlabel="time (years)", ylabel="spot", xlim=(-0.02 * maturity, 1.02 * maturity))
     panel.set_ylim(low, high)
     if regions:

@@ -65,7 +65,7 @@ class DiffusionOperator:
         self._workers.run(
             kernels.apply_diffusion,
             self._nodes,
-            3.0,
+            4 + 3 / self._lines,
             values,
             out,
             (keep, direct, mixed, shift),
@@ -92,7 +92,16 @@ class DiffusionOperator:
     def solve_spot(self, values: Array, out: Array, c: float) -> None:
         """out = (I - c F_x)^-1 values."""
         pivots = self._pivots[c] if c in self._pivots else self._factorise(c)
-        self._workers.run(kernels.solve_spot, self._lines, 2.0, values, out, pivots, c, *self._spot)
+        self._workers.run(
+            kernels.solve_spot,
+            self._lines,
+            2 + 7 / self._lines,
+            values,
+            out,
+            pivots,
+            c,
+            *self._spot,
+        )
 
     def solve_spot_above(
         self,
@@ -111,7 +120,7 @@ class DiffusionOperator:
         self._workers.run(
             solve_with_exercise,
             blocks_of(self._lines),
-            10.0,
+            10 + 35 / self._lines,
             values,
             out,
             total,

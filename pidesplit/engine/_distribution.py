@@ -25,6 +25,7 @@ class Distribution:
 
     Attributes:
         spread: about its standard deviation.
+        diffusive_variance: the diffusion's part of the variance.
         points: z = 1/2 + ik, at frequencies k from well below to well above 1 / spread.
         decay: about -log |E exp(z X)| at the points, less its value at k = 0.
         psi: the whole exponent at the points over the life, with each variance at its mean.
@@ -40,6 +41,10 @@ class Distribution:
         variance = -8 * self._at_mean(centre)[0].real
         if not variance < 1e6:
             raise InputError("model", variance, "the variance of the log return must be below 1e6")
+        levels = sum(self._levels.values()) if factors else 1.0
+        self.diffusive_variance = levels * sum(
+            p.length * (p.volatility * leverage) ** 2 for p in periods
+        )
         self.spread = math.sqrt(max(variance, _LEAST_SPREAD**2))
         self.points = (0.5 + 1j * _FREQUENCIES / max(self.spread, 1e-3)).astype(complex)
         exponents = self._exponents(self.points)

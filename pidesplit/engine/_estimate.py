@@ -16,9 +16,9 @@ _ROUGH = 1.25, 0.6
 _GREATEST_RATIO = 0.87
 # At second order an extrapolated price changes far less than a raw one. Between these shares of the
 # raw change, which are observed orders about 0.5 and 1 away from 2, the ladder loses our belief.
-_REGULAR, _IRREGULAR = 0.18, 0.42
-# What the raw changes still to come add up to at first order, in units of the last.
-_RAW_TAIL = 2.5
+_REGULAR, _IRREGULAR = 0.15, 0.42
+# What the raw changes still to come add up to at an order of 0.6, in units of the last.
+_RAW_TAIL = 4.4
 
 
 def levels_needed(first_order: bool) -> int:
@@ -84,4 +84,4 @@ def _irregular_tail(changes: Array, raw_changes: Array) -> Array:
     the extrapolated ones proves nothing. The error is then judged by the last two raw changes."""
     share = (changes / np.maximum(raw_changes, 1e-300)).max(axis=0)
     disbelief = np.clip((share - _REGULAR) / (_IRREGULAR - _REGULAR), 0, 1)
-    return disbelief * _RAW_TAIL * np.maximum(raw_changes[1], raw_changes[0] / 2)
+    return disbelief**2 * _RAW_TAIL * np.maximum(raw_changes[1], raw_changes[0] / 2)

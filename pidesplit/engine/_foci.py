@@ -18,6 +18,7 @@ from pidesplit.numerics import Array
 _MOST_BREAK_FOCI = 6
 _BARRIER_WEIGHT = 0.7
 _SPOT_WEIGHT = 0.5
+_THINNEST_LAYER = 0.02
 _MOST_DETAIL_FOCI = 4
 _DETAIL_WEIGHT = 0.5
 
@@ -31,6 +32,7 @@ class Features:
         barriers: the (lower, upper) levels that a path can reach; None for the others.
         width: the length in log spot over which the value bends near a strike.
         travel: the log drift over the life.
+        barrier_layer: the length over which the jumps' drift bends the value beside a barrier.
         finest_detail: the length in log spot that must be resolved at each spot.
     """
 
@@ -42,6 +44,7 @@ class Features:
     breaks: Sequence[Break]
     width: float
     travel: float
+    barrier_layer: float
     finest_detail: Array
 
     def axis(self, unit: int, sharp: bool) -> SpotAxis:
@@ -53,7 +56,7 @@ class Features:
         if lower and upper:
             width = min(width, math.log(upper / lower) / 2)
         # Convection against a still boundary squeezes the solution into a layer.
-        layer = width * max(min(1, 2 * width / max(abs(self.travel), 1e-300)), 0.02)
+        layer = width * max(min(1, 2 * width / max(abs(self.travel), 1e-300)), _THINNEST_LAYER)
 
         strikes = self._strikes(low, high)
         still = contract.exercise == "american" and not frame.moving
@@ -61,7 +64,8 @@ class Features:
         for level in levels:
             assert contract.barrier is not None
             if contract.barrier.continuous:
-                foci.append(Focus(math.log(level), 0.7 * layer, _BARRIER_WEIGHT, sharp))
+                thinnest = min(layer, max(self.barrier_layer, _THINNEST_LAYER * width))
+                foci.append(Focus(math.log(level), 0.7 * thinnest, _BARRIER_WEIGHT, sharp))
             else:
                 between_dates = width / math.sqrt(len(contract.barrier.dates(contract.maturity)))
                 sweep = math.log(frame.growth(0)) / 2

@@ -86,7 +86,8 @@ class FreeBoundary:
         count = min(POINTS, run.stop - run.start)
         stencil = slice(last + 1 - count, last + 1) if side > 0 else slice(last, last + count)
         paid = np.ravel(payoff_quotes(self._contract, nodes[last + side, None])).tolist()
-        low, high = sorted((held, 1.5 * taken - 0.5 * held))
+        # A node just clear of the payoff can count as exercised, so look past it.
+        low, high = sorted((held, taken + 1.2 * (taken - held)))
 
         def excess(spot: float) -> tuple[float, float, float]:
             value, slope, bend = lagrange_weights(nodes[stencil], spot) @ self._values[stencil]

@@ -29,6 +29,7 @@ _MOST_EXPLICIT_JUMPS = 1.5
 # A drift of this many deviations carries a kink across the grid before diffusion rounds it.
 _SWIFT = 8.0
 _STEEP = 0.7
+_LAYER = 0.3
 # What later dates leave in today's value is too faint, or too close together, to need cells.
 _MOST_DATES = 64
 # In sigma_v^2 T over the mean variance: up to where the error is regular from the coarsest grid on,
@@ -83,6 +84,7 @@ class Layout:
         still = Frame(periods, drifts, moving=False)
         self.barriers = self._reachable_barriers(*domain.ends(request, periods, still))
         self._continuous &= any(self.barriers)
+        self.bounded = self._continuous or contract.exercise == "american"
         self.frame = (
             Frame(periods, drifts, moving=True) if self._should_move(travel, rough) else still
         )
@@ -98,12 +100,13 @@ class Layout:
             breaks=self.breaks,
             width=self._width,
             travel=travel,
+            barrier_layer=self._barrier_layer() if self._continuous else math.inf,
             finest_detail=self.finest_detail,
         )
 
-        legs = [leg for period in periods for leg in period.legs.values()]
-        self.bounded = self._continuous or contract.exercise == "american"
-        self.singular = self._continuous and (rough or any(map(self.is_stiff, legs)))
+        legs = self._legs()
+        undiffused = rough or not any(period.volatility for period in periods)
+        self.singular = self._continuous and (undiffused or any(map(self.is_stiff, legs)))
         unsmoothed = rough and distribution.decay[-12:].min() < 6
         self.upwind = bool(unsmoothed and not self.frame.moving and travel)
         self.fronted = self.bounded and (rough or abs(travel) > _SWIFT * spread)
@@ -111,7 +114,6 @@ class Layout:
         even = diffusion.leverage is None and not request.market.cash_dividends
         tame = not rough and not self._wilder_than(_TAME)
         self.smooth = plain and even and tame and len(self.breaks) <= 1
-        undiffused = rough or not any(period.volatility for period in periods)
         self.rippled = undiffused and not plain and bool(legs)
         self.error = domain.error + bool(legs) * _QUADRATURE_SHARE * tolerance
 
@@ -180,6 +182,22 @@ class Layout:
         finest, limit = (leg.compensated(1j * k).imag / k).tolist()
         near = abs(limit - finest) * distribution.maturity < 0.3 * distribution.spread
         return limit if near else finest
+
+    def _barrier_layer(self) -> float:
+        """Between its jumps the spot drifts, and that squeezes the value beside a barrier into a
+        layer, as long as the diffusion over the drift. Infinite activity blurs it."""
+        distribution = self._distribution
+        if not distribution.diffusive_variance or any(map(self.is_stiff, self._legs())):
+            return math.inf
+        drift = sum(
+            period.length * distribution.activity(leg) * self.drift_of(leg)
+            for period in self._periods
+            for leg in period.legs.values()
+        )
+        return _LAYER * distribution.diffusive_variance / abs(drift) if drift else math.inf
+
+    def _legs(self) -> list[Leg]:
+        return [leg for period in self._periods for leg in period.legs.values()]
 
     def _finest_detail(self) -> Array:
         contract, maturity = self._request.contract, self._request.contract.maturity

@@ -94,12 +94,14 @@ def _on_fixed_grid(request: Request, workers: Workers) -> tuple[Problem, Outcome
 
 
 def _at_expiry(request: Request) -> tuple[Quotes, dict[str, Any]]:
-    factors, spots = request.model.diffusion.factors(), np.array(request.spots)
-    quotes = Today(request.contract, spots, request.paid_today).at_expiry(VARIANCES + len(factors))
-    ordered, first = np.unique(spots, return_index=True)
-    table = quotes.table[:, first]
+    factors = request.model.diffusion.factors()
+    around = request.spots[0] * np.geomspace(0.5, 2, 201)
+    quotes, (table, _) = (
+        Today(request.contract, spots, request.paid_today).at_expiry(VARIANCES + len(factors))
+        for spots in (np.array(request.spots), around)
+    )
     solution = Solution(
-        spots=ordered + request.paid_today,
+        spots=around + request.paid_today,
         variances=tuple(np.array([factor.start]) for factor in factors),
         values=table[PRICE].reshape(-1, *[1] * len(factors)),
         price=table[PRICE],

@@ -49,7 +49,7 @@ def least_tolerance(request: Request) -> float:
 
 
 def allowed_errors(request: Request) -> NDArray[np.float64]:
-    """For the price and each Greek at each spot, shape (4, spots); infinite if there is no limit."""
+    """For the price and each Greek at each spot, shape (4, spots); infinite with no limit."""
     greeks = attrs.astuple(request.solver.greek_tolerances or GreekTolerances())
     tolerances = np.array([price_tolerance(request), *(each or np.inf for each in greeks)])
     with np.errstate(divide="ignore"):

@@ -59,9 +59,9 @@ class VarianceAxis:
 def variance_stencils(factor: VarianceFactor, variances: Array, power: float) -> Array:
     """The stencils of the factor's generator and of rho sigma_v V d/dV, shape (3 + 5, size).
 
-    The first is exact on 1, V and V^power. With sqrt(V) activity the solution has a V^(3/2) term, and
-    power = 3/2 keeps second order there whether or not Feller's condition holds. The two end rows
-    are one-sided and hold the drift alone, which points inwards.
+    The first is exact on 1, V and V^power. With sqrt(V) activity the solution has a V^(3/2) term,
+    and power = 3/2 keeps second order there whether or not Feller's condition holds. Its two end
+    rows are one-sided and hold the drift alone, which points inwards.
     """
     own = _generator(variances, power, factor.kappa, factor.mean, factor.sigma_v)
     return np.concatenate((own, mixed_stencil(variances, factor.rho * factor.sigma_v * variances)))

@@ -59,7 +59,7 @@ class CoupledLines:
         self._workers.run(
             kernels.solve_lines,
             len(factors),
-            15 + 1.0 * self._states,
+            25 + 1.8 * self._states,
             values,
             factors,
             self._kinks,
@@ -77,7 +77,7 @@ class CoupledLines:
         self._workers.run(
             kernels.factorise_lines,
             len(factors),
-            6 + 0.25 * self._states,
+            9 + 0.4 * self._states,
             factors,
             c,
             self._stencils,

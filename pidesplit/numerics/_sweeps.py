@@ -25,7 +25,8 @@ class _Sweeps:
         self._nodes, self._lines = setup.grid.spots.size, setup.activity.shape
         cells = cell_weights(density, setup.grid)
         self._own = cells.own
-        self._cost = 1.5 + 0.35 * cells.decay.shape[1] * (1 + density.stages)
+        self._cost = 2 + 0.45 * cells.decay.shape[1] * (1 + density.stages)
+        self._alone = 4 if density.stages else 0.6
         self._recursion = cells.reach, cells.decay, cells.links
         self._kinks, self._slopes = (
             np.ascontiguousarray(stencil[:: 2 * s, ::s].T)
@@ -47,11 +48,15 @@ class _Sweeps:
             )
         return values
 
+    def _cost_on(self, values: Array) -> float:
+        """Nanoseconds a node. A recursion is slower with no lines beside it to vectorise over."""
+        return self._cost * (1 + self._alone / values.shape[2])
+
     def _add(self, values: Array, out: Array, scale: float, local: Array, gain: Array) -> None:
         self._workers.run(
             kernels.add_jumps,
             values.shape[1],
-            self._cost,
+            self._cost_on(values),
             values,
             out,
             self._step,
@@ -131,7 +136,7 @@ class SweepOperator(_Sweeps):
         self._workers.run(
             kernels.solve_jumps,
             values.shape[1],
-            self._cost * (4 if isinstance(c, complex) else 1.5),
+            self._cost_on(values) * (4 if isinstance(c, complex) else 1.2),
             values,
             self._step,
             keep,
@@ -151,7 +156,7 @@ class SweepOperator(_Sweeps):
         pivots = np.empty((self._nodes, rows, 4, columns), steps.dtype)
         gains = np.empty((self._nodes, rows, self._gain.size, columns), steps.dtype)
         terms = steps, self._kinks, self._local, self._gain, *self._recursion
-        self._workers.run(kernels.factorise, rows, 3 * self._cost, pivots, gains, *terms)
+        self._workers.run(kernels.factorise, rows, 2 * self._cost, pivots, gains, *terms)
         if len(self._factors) >= min(max(_KEPT_FACTOR_BYTES // gains.nbytes, 2), 8):
             del self._factors[next(iter(self._factors))]
         self._factors[c] = pivots, gains

@@ -58,11 +58,16 @@ def monte_carlo_price(
         raise InputError("model.jumps", model.jumps, rule)
 
     random = np.random.default_rng(int(seed))
-    corridor = _corridor(contract.barrier, market.spot)
+    spot, barrier = max(market.spot - schedule.paid_today, 1e-12 * market.spot), contract.barrier
+    corridor = _corridor(barrier, spot)
+    if barrier and barrier.continuous and schedule.monitored_today:
+        # A hit before today's dividend stands.
+        hit = market.spot >= (barrier.upper or math.inf)
+        corridor = Corridor(lower=corridor.lower, upper=min(corridor.upper, 0 if hit else math.inf))
     mean = squares = 0.0
     for done in range(0, paths, BATCH):
         count = min(BATCH, paths - done)
-        batch = Paths(model.diffusion, market.spot, corridor, count, random)
+        batch = Paths(model.diffusion, spot, corridor, count, random)
         values = _present_values(batch, schedule, contract)
         # Pooling centred sums keeps a constant payoff's error at 0, where raw sums would cancel.
         gap = float(values.mean()) - mean

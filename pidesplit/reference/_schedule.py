@@ -35,6 +35,7 @@ class Step:
 class Schedule:
     """`discount` is to maturity."""
 
+    paid_today: float
     monitored_today: bool
     steps: Sequence[Step]
     discount: float
@@ -46,7 +47,7 @@ def schedule_for(model: Model, contract: Contract, market: Market, steps: int) -
     slack = SAME_TIME * maturity
     periods = periods_until(maturity, model, market)
     sources = [[jump_source(*item) for item in period.legs.items()] for period in periods]
-    dividends = [paid for paid in market.cash_dividends if paid.time <= maturity + slack]
+    dividends = [paid for paid in market.cash_dividends if slack < paid.time <= maturity + slack]
     dates = barrier.dates(maturity) if barrier else ()
     window = barrier.span(maturity) if barrier and barrier.continuous else ()
 
@@ -84,4 +85,7 @@ def schedule_for(model: Model, contract: Contract, market: Market, steps: int) -
             )
             plan.append(step)
             discount *= math.exp(-step.period.rate * length)
-    return Schedule(monitored_today=0 in checked, steps=plan, discount=discount)
+    paid_today = sum(paid.amount for paid in market.cash_dividends if paid.time <= slack)
+    return Schedule(
+        paid_today=paid_today, monitored_today=0 in checked, steps=plan, discount=discount
+    )

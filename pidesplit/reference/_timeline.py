@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import attrs
 
+from pidesplit._errors import InputError
 from pidesplit.model import Leg, Market, Model
 
 
@@ -28,6 +29,9 @@ class Period:
 
 def periods_until(maturity: float, model: Model, market: Market) -> list[Period]:
     """The periods that cover (0, maturity], earliest first."""
+    if not maturity:
+        rule = "must be greater than 0 for a reference price; pidesplit.price gives the payoff"
+        raise InputError("contract.maturity", maturity, rule)
     knots = sorted(time for time in model.knots() | market.knots() if 0 < time < maturity)
     periods = []
     for start, end in pairwise([0.0, *knots, maturity]):

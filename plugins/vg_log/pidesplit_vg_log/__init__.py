@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from pidesplit import JumpStep, Leg, Offer, Refusal, TemperedStable, hookimpl
-from pidesplit.numerics import StepSetup, SweepOperator, decay_quadrature
-from pidesplit_vg_log._operator import GammaOperator, compensator
+from pidesplit.numerics import StepSetup, SweepOperator
+from pidesplit_vg_log._operator import GammaOperator, compensator, density
 
 
 class VgLog:
@@ -29,9 +29,11 @@ class VgLog:
 
     def prepare(self, leg: Leg, setup: StepSetup) -> GammaOperator | SweepOperator:
         assert isinstance(leg, TemperedStable)
-        if math.isclose(setup.drift, compensator(leg), rel_tol=1e-3):
+        wanted = math.isclose(setup.drift, compensator(leg), rel_tol=1e-3)
+        # At a singular barrier the engine solves with the generator, and takes no step of ours.
+        if wanted and not setup.singular:
             return GammaOperator(leg, setup)
-        return SweepOperator(decay_quadrature(leg.side, leg.intensity, leg.decay, 0, setup), setup)
+        return SweepOperator(density(leg, setup), setup)
 
 
 @hookimpl

@@ -18,7 +18,8 @@ class Basis:
         self._leg, self._accuracy = leg, accuracy
         s, decay, z = leg.sign, leg.decay, accuracy.points
         top = max(accuracy.bandwidth(leg.compensated(z)), 4 * decay)
-        spread = np.geomspace(1, 4 * top / decay, terms) - 1
+        # A rate beyond the last frequency would have a mass that nothing checks.
+        spread = np.geomspace(1, max(min(4 * top, z[-1].imag) / decay, 4), terms) - 1
         self.rates = decay * (1 + spread * spread / (spread + 1))
         self._log = np.log(1 - s * z / decay)[:, None]
         self._columns = s * z[:, None] / (self.rates - s * z[:, None])
@@ -33,18 +34,23 @@ class Basis:
         kept = sizes > 1e-13 * sizes[0]
         self._left, self._right = left.T[kept], right[kept].T / sizes[kept] / norms[:, None]
 
-    def fit(self, shapes: Array) -> Array | None:
-        """The density's weights, shape (shapes, rates); None if they miss the accuracy."""
+    def weights(self, shapes: Array) -> Array:
+        """The density's weights, shape (shapes, rates)."""
+        return self._fit(shapes)[0].T * self.rates
+
+    def serves(self, shapes: Array) -> bool:
+        """Whether moves of these shapes are stable and meet the accuracy."""
+        masses, target = self._fit(shapes)
+        total = masses.sum(axis=0)
+        error = (self._columns @ masses - target) * self._leg.intensity / shapes
+        return bool(total.min() >= 0 and total.max() <= 1.5 and self._accuracy.error(error.T) <= 1)
+
+    def _fit(self, shapes: Array) -> tuple[Array, ComplexArray]:
         leg, forward = self._leg, self._forward
         growth = np.expm1(-shapes * math.log1p(-leg.sign / leg.decay))
         target = np.expm1(-self._log * shapes)
         masses = self._right @ (self._left @ self._weighed(target - self._last * growth))
-        masses = np.vstack((masses, (growth - forward[:-1] @ masses) / forward[-1]))
-        total = masses.sum(axis=0)
-        error = (self._columns @ masses - target) * leg.intensity / np.maximum(shapes, 1e-300)
-        if total.min() >= 0 and total.max() <= 1.5 and self._accuracy.error(error.T) <= 1:
-            return masses.T * self.rates
-        return None
+        return np.vstack((masses, (growth - forward[:-1] @ masses) / forward[-1])), target
 
     def _weighed(self, columns: ComplexArray) -> Array:
         columns = self._weight * columns

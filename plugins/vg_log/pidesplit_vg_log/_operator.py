@@ -6,7 +6,7 @@ import functools
 import math
 from collections.abc import Callable
 
-import attrs
+import numpy as np
 
 from pidesplit import TemperedStable
 from pidesplit.numerics import (
@@ -19,8 +19,13 @@ from pidesplit.numerics import (
 )
 from pidesplit_vg_log._basis import Basis
 
-_TERM_COUNTS = 5, 7, 9, 12, 16, 21, 28, 36, 48
+# Fixed rates need more terms than a quadrature, which chooses its own.
+_MORE_TERMS = 2.7, 4
+_TRIAL_SHAPES = np.array([1e-5, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 1])
 _KEPT_STEPS = 4
+# The Pade form errs by about shape^2, and the grid by (decay x cell)^2. A step is short up to
+# this ratio of the two roots, which stays the same along a ladder of grids.
+_SHORT = 3.0
 
 
 def compensator(leg: TemperedStable) -> float:
@@ -28,11 +33,26 @@ def compensator(leg: TemperedStable) -> float:
     return leg.intensity * math.log1p(-leg.sign / leg.decay)
 
 
+def _basis_for(leg: TemperedStable, setup: StepSetup) -> Basis | None:
+    """A basis that fits every move to the accuracy of this price. None if no short one does, as
+    when rounding is in the way."""
+    if Basis not in setup.memo:
+        fewest = density(leg, setup).rates.size
+        bases = (Basis(leg, setup.accuracy, round(more * fewest) + 2) for more in _MORE_TERMS)
+        setup.memo[Basis] = next((each for each in bases if each.serves(_TRIAL_SHAPES)), None)
+    return setup.memo[Basis]
+
+
+def density(leg: TemperedStable, setup: StepSetup) -> Exponentials:
+    return decay_quadrature(leg.side, leg.intensity, leg.decay, 0.0, setup)
+
+
 class GammaOperator:
     """`advance` averages over a gamma move of shape m = activity x intensity x dt: exact in time
     and second order in space. The compensator is a pure drift, which goes to the engine.
 
     A move of shape at most 1 is a mixture of exponentials, so a larger m is taken in equal parts.
+    A step so short that the Pade form errs less than the grid takes that form, which is cheaper.
     `apply` and `solve` use the generator, -intensity log(1 - s D / decay).
     """
 
@@ -40,8 +60,7 @@ class GammaOperator:
 
     def __init__(self, leg: TemperedStable, setup: StepSetup) -> None:
         self.drift = compensator(leg)
-        self._leg = leg
-        self._setup = setup
+        self._leg, self._setup = leg, setup
         self._moves: dict[float, tuple[int, Callable[[Array], Array]]] = {}
 
     def advance(self, values: Array, dt: float) -> Array:
@@ -62,37 +81,14 @@ class GammaOperator:
 
     @functools.cached_property
     def generator(self) -> SweepOperator:
-        return SweepOperator(self._density, self._setup, drift=self.drift)
-
-    @property
-    def _density(self) -> Exponentials:
-        leg = self._leg
-        return decay_quadrature(leg.side, leg.intensity, leg.decay, 0.0, self._setup)
+        return SweepOperator(density(self._leg, self._setup), self._setup, drift=self.drift)
 
     def _move(self, dt: float) -> tuple[int, Callable[[Array], Array]]:
-        shapes = self._setup.activity * self._leg.intensity * dt
+        leg, setup = self._leg, self._setup
+        shapes = setup.activity * leg.intensity * dt
         parts = max(math.ceil(shapes.max()), 1)
-        fit = self._fit(shapes.ravel() / parts)
-        if fit is None:
-            stiff = SweepOperator(
-                self._density, attrs.evolve(self._setup, pade=(1, 2)), drift=self.drift
-            )
-            return 4 * parts, lambda values: stiff.advance(values, dt / (4 * parts))
-        rates, weights = fit
-        weights = weights.reshape(*shapes.shape, -1)
-        return parts, Convolution(self._leg.side, rates, weights, self._setup)
-
-    def _fit(self, shapes: Array) -> tuple[Array, Array] | None:
-        """Rates shared by all lines, and each line's weights.
-
-        None if the accuracy asked for is beyond the rounding of the fit.
-        """
-        memo = self._setup.memo
-        for terms in (n for n in _TERM_COUNTS if n >= memo.get("terms", 0)):
-            if terms not in memo:
-                memo[terms] = Basis(self._leg, self._setup.accuracy, terms)
-            weights = memo[terms].fit(shapes)
-            if weights is not None:
-                memo["terms"] = terms
-                return memo[terms].rates, weights
-        return None
+        short = shapes.max() <= _SHORT * leg.decay * np.median(setup.grid.widths)
+        if short or not (basis := _basis_for(leg, setup)):
+            return parts, functools.partial(self.generator.advance, dt=dt / parts)
+        weights = basis.weights(shapes.ravel() / parts).reshape(*shapes.shape, -1)
+        return parts, Convolution(leg.side, basis.rates, weights, setup)
