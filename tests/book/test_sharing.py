@@ -109,3 +109,14 @@ def test_threads_give_the_same_prices():
     jobs = jobs_of(ps.Model(HESTON, [KOU]), contracts)
     with ThreadPoolExecutor(3) as pool:
         assert price_many(jobs, executor=pool) == price_many(jobs)
+
+
+def test_rows_of_a_shared_solve_each_meet_a_tolerance_on_gamma():
+    solver = ps.Solver(greek_tolerances={"gamma": 2e-7})
+    jobs = [
+        ps.Job(model=PLAIN, market=MARKET, contract=put(strike=strike), solver=solver)
+        for strike in (60, 100, 170)
+    ]
+    for job, valuation in zip(jobs, price_many(jobs), strict=True):
+        truth = fourier_price(PLAIN, job.contract, MARKET)
+        assert abs(valuation.gamma - truth.gamma) <= valuation.greek_errors["gamma"] <= 2e-7
