@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-from pidesplit._errors import AccuracyWarning, InputError, PluginError, SolverError
+from pidesplit._inputs.errors import AccuracyWarning, InputError, PluginError, SolverError
 from pidesplit._result import ExerciseRegion, Quote, Result, ScheduleEntry, Solution
 from pidesplit._solver import Grid, Solver
 from pidesplit.contracts import Barrier, Cash, Contract, Custom, Digital, Vanilla

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import attrs
 
-from pidesplit._errors import InputError
-from pidesplit._fields import checked, choice, count, nested, number, one_of
+from pidesplit._inputs.errors import InputError
+from pidesplit._inputs.fields import checked, choice, count, nested, number, one_of
 
 _ADI_NAMES = "auto", "douglas", "modified_craig_sneyd", "hundsdorfer_verwer"
 _ADI_SHORT = {"mcs": "modified_craig_sneyd", "hv": "hundsdorfer_verwer"}

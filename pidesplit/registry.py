@@ -14,8 +14,8 @@ import attrs
 import pluggy
 
 from pidesplit import hooks
-from pidesplit._errors import InputError, PluginError
-from pidesplit._fields import hint
+from pidesplit._inputs.errors import InputError, PluginError
+from pidesplit._inputs.fields import hint
 from pidesplit.hooks import JumpStep, hookimpl
 from pidesplit.model import (
     CGMY,

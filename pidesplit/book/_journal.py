@@ -11,7 +11,7 @@ from pathlib import Path
 
 import attrs
 
-from pidesplit._errors import InputError
+from pidesplit._inputs.errors import InputError
 from pidesplit.book._valuation import Valuation
 
 _FORMAT = 1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import attrs
 
-from pidesplit._errors import InputError
+from pidesplit._inputs.errors import InputError
 from pidesplit.book._sharing import groups_of, value_group
 from pidesplit.book._valuation import Valuation
 from pidesplit.jobs import Job

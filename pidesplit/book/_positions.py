@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from pidesplit._errors import InputError
-from pidesplit._fields import Bounds, hint, one_of, table
-from pidesplit._spelling import Unit, decimal_mark_of, is_ambiguous, read_number
+from pidesplit._inputs.errors import InputError
+from pidesplit._inputs.fields import Bounds, hint, one_of, table
+from pidesplit._inputs.spelling import Unit, decimal_mark_of, is_ambiguous, read_number
 from pidesplit.book._table import BARRIER_COLUMNS, CONTRACT_COLUMNS, Record, Table
 from pidesplit.contracts import Contract
 from pidesplit.jobs._job import CONTRACTS, contract_of

@@ -14,8 +14,8 @@ from typing import Any
 
 import attrs
 
-from pidesplit._fields import one_of, table
-from pidesplit._output_files import cell_text, check_output_path, write_whole
+from pidesplit._inputs.fields import one_of, table
+from pidesplit._outputs.files import cell_text, check_output_path, write_whole
 from pidesplit.book._journal import Journal, partial_path
 from pidesplit.book._many import as_finished
 from pidesplit.book._positions import Position, positions_of

@@ -13,7 +13,7 @@ from typing import Any
 
 import attrs
 
-from pidesplit._errors import InputError, PluginError, SolverError
+from pidesplit._inputs.errors import InputError, PluginError, SolverError
 from pidesplit._result import Quote, Result
 from pidesplit.book._black import discount, implied_volatility
 from pidesplit.book._valuation import Valuation

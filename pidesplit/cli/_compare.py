@@ -10,9 +10,9 @@ import attrs
 import typer
 
 from pidesplit import Grid, InputError, Job
-from pidesplit._fields import build
-from pidesplit._figures import check_figure_path
-from pidesplit._output_files import check_output_path, write_whole
+from pidesplit._inputs.fields import build
+from pidesplit._outputs.figures import check_figure_path
+from pidesplit._outputs.files import check_output_path, write_whole
 from pidesplit.cli._output import (
     JobArgument,
     JsonOption,

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 
 from pidesplit import InputError
-from pidesplit._fields import Bounds, whole_number
+from pidesplit._inputs.fields import Bounds, whole_number
 from pidesplit.cli._output import complain
 from pidesplit.registry import installed_registry
 

@@ -9,7 +9,7 @@ import attrs
 import typer
 
 from pidesplit import InputError, Job, Quote, Result
-from pidesplit._figures import check_figure_path, save_figure
+from pidesplit._outputs.figures import check_figure_path, save_figure
 from pidesplit.cli._output import (
     JobArgument,
     JsonOption,

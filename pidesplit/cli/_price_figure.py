@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pidesplit import Job, Result
-from pidesplit._figures import new_figure
+from pidesplit._outputs.figures import new_figure
 
 
 def price_figure(job: Job, result: Result) -> Any:

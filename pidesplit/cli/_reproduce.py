@@ -11,8 +11,8 @@ from typing import Annotated
 import typer
 
 from pidesplit import InputError, PluginError
-from pidesplit._figures import require_matplotlib, save_figure
-from pidesplit._output_files import write_whole
+from pidesplit._outputs.figures import require_matplotlib, save_figure
+from pidesplit._outputs.files import write_whole
 from pidesplit.cli._output import print_table, progress_bar, say
 
 

@@ -11,41 +11,11 @@ from typing import Any
 
 import attrs
 
-from pidesplit._figures import check_figure_path, save_figure
-from pidesplit._output_files import cell_text
+from pidesplit._outputs.figures import check_figure_path, save_figure
+from pidesplit._outputs.files import cell_text
 from pidesplit._solver import Grid
-
-
-@attrs.frozen(kw_only=True)
-class Row:
-    """One method on one grid.
-
-    Attributes:
-        error: the distance from the reference.
-        order: log2 of the last error over this one, so negative if the error grew. When one axis
-            is refined it comes from the changes in price, which leave out the other axes' error.
-        seconds, memory: the best warm time, and the peak bytes that Python saw allocated.
-        status: "ok", "refused", "failed", "diverged", or "stalled" at a wrong price.
-    """
-
-    method: str
-    grid: Grid
-    price: float | None = None
-    error: float | None = None
-    order: float | None = None
-    seconds: float | None = None
-    memory: int | None = None
-    status: str = "ok"
-    note: str = ""
-
-
-@attrs.frozen(kw_only=True)
-class Reference:
-    """The price that errors are measured from. `kind` is "fourier", "finer solve" or "given"."""
-
-    kind: str
-    price: float
-    uncertainty: float
+from pidesplit.compare._figure import comparison_figure
+from pidesplit.compare._rows import Reference, Row
 
 
 @attrs.frozen(kw_only=True)
@@ -81,7 +51,8 @@ class Comparison:
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw convergence, work against precision and, if it was measured, error against spot."""
-        from pidesplit.compare._figure import comparison_figure
-
         check_figure_path("path", Path(path))
-        save_figure(comparison_figure(self), Path(path))
+        figure = comparison_figure(
+            self.rows, self.reference, self.refine, self.spots, self.errors_by_spot
+        )
+        save_figure(figure, Path(path))

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from pidesplit._errors import InputError
-from pidesplit._fields import Bounds, items, whole_number
+from pidesplit._inputs.errors import InputError
+from pidesplit._inputs.fields import Bounds, items, whole_number
 from pidesplit._result import Result
 from pidesplit._solver import Grid
 from pidesplit.jobs import Job

@@ -12,9 +12,9 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from pidesplit._errors import AccuracyWarning, InputError, PluginError
-from pidesplit._fields import Bounds, whole_number
-from pidesplit._figures import check_figure_path, literal, new_figure, save_figure
+from pidesplit._inputs.errors import AccuracyWarning, InputError, PluginError
+from pidesplit._inputs.fields import Bounds, whole_number
+from pidesplit._outputs.figures import check_figure_path, literal, new_figure, save_figure
 from pidesplit._solver import Grid
 from pidesplit.compare._methods import Method, step_names, with_step
 from pidesplit.jobs import Job

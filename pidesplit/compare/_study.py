@@ -13,11 +13,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pidesplit._errors import AccuracyWarning, InputError, PluginError, SolverError
-from pidesplit._fields import Bounds, build, one_of, whole_number
+from pidesplit._inputs.errors import AccuracyWarning, InputError, PluginError, SolverError
+from pidesplit._inputs.fields import Bounds, build, one_of, whole_number
 from pidesplit._solver import Grid
-from pidesplit.compare._comparison import Comparison, Row
+from pidesplit.compare._comparison import Comparison
 from pidesplit.compare._methods import Method, OutsideSolver, methods_of
+from pidesplit.compare._rows import Row
 from pidesplit.compare._verdicts import judged, reference_for
 from pidesplit.jobs import Job
 from pidesplit.registry import Registry, installed_registry
@@ -96,7 +97,7 @@ def compare(
 
 
 def _ladder(job: Job, grid: Grid | None, levels: int, refined: Sequence[str]) -> list[Grid]:
-    from pidesplit.engine._axes import check_grid
+    from pidesplit.engine.grids._axes import check_grid
 
     levels = whole_number("levels", levels, Bounds(at_least=2, at_most=12))
     factors = len(job.model.diffusion.factors())

@@ -9,10 +9,10 @@ from itertools import pairwise
 
 import attrs
 
-from pidesplit._errors import InputError
+from pidesplit._inputs.errors import InputError
 from pidesplit._solver import Solver
-from pidesplit.compare._comparison import Reference, Row
 from pidesplit.compare._methods import at_spot, with_step
+from pidesplit.compare._rows import Reference, Row
 from pidesplit.jobs import Job
 from pidesplit.reference import fourier_price
 from pidesplit.registry import Registry

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import attrs
 
-from pidesplit._errors import MISSING, InputError
-from pidesplit._fields import TIMES, checked, choice, increasing, number
+from pidesplit._inputs.errors import MISSING, InputError
+from pidesplit._inputs.fields import TIMES, checked, choice, increasing, number
 from pidesplit.contracts._dates import SAME_TIME, Dates, dates_field, times_of
 
 

@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from pidesplit._callables import evaluate
-from pidesplit._errors import InputError
-from pidesplit._fields import checked, choice, nested, number
+from pidesplit._inputs.callables import evaluate
+from pidesplit._inputs.errors import InputError
+from pidesplit._inputs.fields import checked, choice, nested, number
 from pidesplit.contracts._barrier import Barrier
 from pidesplit.contracts._dates import Dates, dates_field, require_by_maturity, times_of
 

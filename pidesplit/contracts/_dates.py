@@ -6,8 +6,16 @@ from collections.abc import Sequence
 from numbers import Real
 from typing import Any, TypeAlias
 
-from pidesplit._errors import InputError
-from pidesplit._fields import MOST_ITEMS, TIMES, Bounds, checked, hint, increasing, whole_number
+from pidesplit._inputs.errors import InputError
+from pidesplit._inputs.fields import (
+    MOST_ITEMS,
+    TIMES,
+    Bounds,
+    checked,
+    hint,
+    increasing,
+    whole_number,
+)
 
 Dates: TypeAlias = str | int | Sequence[float]
 

@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 import attrs
 
-from pidesplit._errors import AccuracyWarning, InputError
-from pidesplit._fields import Bounds, build, items, numbers
+from pidesplit._inputs.errors import AccuracyWarning, InputError
+from pidesplit._inputs.fields import Bounds, build, items, numbers
 from pidesplit._result import Result
 from pidesplit._solver import Solver
 from pidesplit.contracts import Contract

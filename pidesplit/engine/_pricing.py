@@ -12,16 +12,6 @@ import attrs
 import numpy as np
 
 from pidesplit._result import Quote, Result, Solution
-from pidesplit.engine._axes import check_grid
-from pidesplit.engine._bounds import PriceBounds
-from pidesplit.engine._bumps import Bump
-from pidesplit.engine._estimate import best_of
-from pidesplit.engine._ladder import Ladder, Outcome
-from pidesplit.engine._layout import Layout
-from pidesplit.engine._loop import solve
-from pidesplit.engine._periods import periods_of
-from pidesplit.engine._problem import Problem
-from pidesplit.engine._quotes import DELTA, FIGURES, GAMMA, MARGIN, PRICE, VARIANCES, Quotes
 from pidesplit.engine._request import (
     Request,
     allowed_errors,
@@ -29,9 +19,27 @@ from pidesplit.engine._request import (
     least_tolerance,
     price_tolerance,
 )
-from pidesplit.engine._selection import Selector
-from pidesplit.engine._shortfall import UNSTABLE, shortfall
-from pidesplit.engine._today import Today, ex_dividend
+from pidesplit.engine.accuracy._bounds import PriceBounds
+from pidesplit.engine.accuracy._bumps import Bump
+from pidesplit.engine.accuracy._estimate import best_of
+from pidesplit.engine.accuracy._ladder import Ladder, Outcome
+from pidesplit.engine.accuracy._quotes import (
+    DELTA,
+    FIGURES,
+    GAMMA,
+    MARGIN,
+    PRICE,
+    VARIANCES,
+    Quotes,
+)
+from pidesplit.engine.accuracy._shortfall import UNSTABLE, shortfall
+from pidesplit.engine.accuracy._today import Today, ex_dividend
+from pidesplit.engine.claims._time_loop import solve
+from pidesplit.engine.grids._axes import check_grid
+from pidesplit.engine.plan._layout import Layout
+from pidesplit.engine.plan._periods import periods_of
+from pidesplit.engine.plan._plan import Plan
+from pidesplit.engine.plan._step_selection import Selector
 from pidesplit.numerics._workers import Workers
 
 _UNIT_CELLS = 16, 4, 4
@@ -46,10 +54,10 @@ def price_request(request: Request, sensitivities: Sequence[str]) -> Result:
         return _result(request, asked, quotes, dict.fromkeys(bumps, 0.0), started, details)
     with contextlib.closing(Workers(request.solver.threads)) as workers:
         if request.solver.grid is None:
-            problem, outcome = _to_tolerance(request, workers, started, 1 + 2 * len(bumps))
+            plan, outcome = _to_tolerance(request, workers, started, 1 + 2 * len(bumps))
         else:
-            problem, outcome = _on_fixed_grid(request, workers)
-        bumped = {name: _derivative(problem, outcome, bump) for name, bump in bumps.items()}
+            plan, outcome = _on_fixed_grid(request, workers)
+        bumped = {name: _derivative(plan, outcome, bump) for name, bump in bumps.items()}
     finest = outcome.finest
     messages = finest.schedule.warnings()
     if outcome.stop is not None:
@@ -68,27 +76,27 @@ def price_request(request: Request, sensitivities: Sequence[str]) -> Result:
 
 def _to_tolerance(
     request: Request, workers: Workers, started: float, prices: int
-) -> tuple[Problem, Outcome]:
+) -> tuple[Plan, Outcome]:
     """The limits are shared among this many `prices`, since each bump solves the grids again."""
     solver, default = request.solver, default_tolerance(request.contract, request.market)
     sizing = min(max(price_tolerance(request), least_tolerance(request)), 100 * default)
-    problem = _problem(request, sizing, workers)
+    plan = _plan(request, sizing, workers)
     deadline = started + (solver.max_seconds or math.inf) / prices
-    ladder = Ladder(problem, allowed_errors(request), solver.max_work / prices, deadline)
-    return problem, ladder.climb(problem.axes(*_UNIT_CELLS, exact=False))
+    ladder = Ladder(plan, allowed_errors(request), solver.max_work / prices, deadline)
+    return plan, ladder.climb(plan.axes(*_UNIT_CELLS, exact=False))
 
 
-def _on_fixed_grid(request: Request, workers: Workers) -> tuple[Problem, Outcome]:
+def _on_fixed_grid(request: Request, workers: Workers) -> tuple[Plan, Outcome]:
     grid, default = request.solver.grid, default_tolerance(request.contract, request.market)
     assert grid is not None
     check_grid("solver.grid", grid, len(request.model.diffusion.factors()))
     # The domain must not depend on the cell counts, or the order would not show.
-    problem = _problem(request, default / 100, workers, min((grid.spot / 400) ** 2, 1e3))
-    axes = problem.axes(grid.spot, grid.variance or 0, grid.time, exact=True)
-    level, bounds = solve(problem, axes, 1), PriceBounds(request, problem.periods)
+    plan = _plan(request, default / 100, workers, min((grid.spot / 400) ** 2, 1e3))
+    axes = plan.axes(grid.spot, grid.variance or 0, grid.time, exact=True)
+    level, bounds = solve(plan, axes, 1), PriceBounds(request, plan.periods)
     quotes = level.settled(Quotes.exact(level.table))
     stop = UNSTABLE if bounds.far_outside(quotes.table[PRICE]) or level.blown_up else None
-    return problem, Outcome(
+    return plan, Outcome(
         quotes=bounds.enforced(quotes), finest=level, axes=axes, multiples=(1,), stop=stop
     )
 
@@ -117,14 +125,12 @@ def _at_expiry(request: Request) -> tuple[Quotes, dict[str, Any]]:
     } | nothing
 
 
-def _problem(
-    request: Request, tolerance: float, workers: Workers, strictness: float = 1.0
-) -> Problem:
+def _plan(request: Request, tolerance: float, workers: Workers, strictness: float = 1.0) -> Plan:
     periods = periods_of(request)
     selector = Selector(request)
     for period in periods:  # A step that cannot serve is refused before any work is done.
         selector.at(period, (period.start + period.end) / 2)
-    return Problem(
+    return Plan(
         request=request,
         periods=periods,
         layout=Layout(request, periods, tolerance),
@@ -134,17 +140,17 @@ def _problem(
     )
 
 
-def _derivative(problem: Problem, outcome: Outcome, bump: Bump) -> float:
+def _derivative(plan: Plan, outcome: Outcome, bump: Bump) -> float:
     """A second-order difference on the price's own grids, so that their errors cancel."""
 
     def price_of(request: Request | None) -> float:
         assert request is not None
         moved = attrs.evolve(
-            problem,
+            plan,
             request=request,
             periods=periods_of(request),
             selector=Selector(request),
-            strictness=100 * problem.strictness,
+            strictness=100 * plan.strictness,
         )
         tables = []
         for multiple in outcome.multiples:

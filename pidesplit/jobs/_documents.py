@@ -8,7 +8,7 @@ import re
 import tomllib
 from typing import Any
 
-from pidesplit._errors import InputError
+from pidesplit._inputs.errors import InputError
 from pidesplit.jobs._files import file_error, read_text
 
 _MOST_BYTES = 10_000_000

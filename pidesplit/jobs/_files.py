@@ -7,7 +7,7 @@ import os
 import re
 from typing import NamedTuple
 
-from pidesplit._errors import MISSING, InputError
+from pidesplit._inputs.errors import MISSING, InputError
 
 # The UTF-32 marks come first, since one starts with a UTF-16 mark.
 _MARKS = {

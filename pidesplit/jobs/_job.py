@@ -8,8 +8,8 @@ from typing import Any
 
 import attrs
 
-from pidesplit._errors import MISSING, InputError
-from pidesplit._fields import Bounds, build, checked, items, nested, numbers, one_of, table
+from pidesplit._inputs.errors import MISSING, InputError
+from pidesplit._inputs.fields import Bounds, build, checked, items, nested, numbers, one_of, table
 from pidesplit._result import Result
 from pidesplit._solver import Solver
 from pidesplit.contracts import Cash, Contract, Digital, Vanilla

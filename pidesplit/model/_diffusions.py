@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import attrs
 
-from pidesplit._fields import number
+from pidesplit._inputs.fields import number
 from pidesplit.model._leverage import Leverage, LeverageFunction, leverage_field
 from pidesplit.model._term import Parameter, knots_of, parameter, value_at
 

@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from pidesplit._errors import InputError
-from pidesplit._fields import choice
+from pidesplit._inputs.errors import InputError
+from pidesplit._inputs.fields import choice
 from pidesplit.model._leg import Leg
 from pidesplit.model._term import Parameter, parameter
 

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pidesplit._fields import choice, text
+from pidesplit._inputs.fields import choice, text
 from pidesplit.model._term import frozen_at, knots_of
 
 

@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from pidesplit._errors import InputError
-from pidesplit._fields import TIMES, Bounds, build, checked, increasing, items, numbers
+from pidesplit._inputs.errors import InputError
+from pidesplit._inputs.fields import TIMES, Bounds, build, checked, increasing, items, numbers
 from pidesplit.model._term import piece_at
 
 LeverageFunction: TypeAlias = Callable[[float, Any], Any]

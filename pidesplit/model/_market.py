@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from pidesplit._fields import build, checked, items, number
+from pidesplit._inputs.fields import build, checked, items, number
 from pidesplit.model._term import Parameter, frozen_at, knots_of, parameter
 
 

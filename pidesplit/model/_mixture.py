@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from pidesplit._errors import InputError
-from pidesplit._fields import Bounds, checked, choice, numbers
+from pidesplit._inputs.errors import InputError
+from pidesplit._inputs.fields import Bounds, checked, choice, numbers
 from pidesplit.model._leg import Leg
 
 _MOST_TERMS = 2000

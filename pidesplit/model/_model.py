@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import attrs
 
-from pidesplit._errors import InputError, PluginError
-from pidesplit._fields import checked, items
+from pidesplit._inputs.errors import InputError, PluginError
+from pidesplit._inputs.fields import checked, items
 from pidesplit.model._diffusions import Diffusion
 from pidesplit.model._leg import Leg
 

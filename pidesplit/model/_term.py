@@ -8,8 +8,8 @@ from typing import Any, TypeAlias, TypeVar
 
 import attrs
 
-from pidesplit._errors import InputError
-from pidesplit._fields import Bounds, build, checked, increasing, numbers, table
+from pidesplit._inputs.errors import InputError
+from pidesplit._inputs.fields import Bounds, build, checked, increasing, numbers, table
 
 T = TypeVar("T")
 _TIMES = Bounds(above=0, unit="time")

@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pidesplit._errors import InputError
-from pidesplit._fields import one_of
+from pidesplit._inputs.errors import InputError
+from pidesplit._inputs.fields import one_of
 from pidesplit.numerics._arrays import Array, ComplexArray
 
 

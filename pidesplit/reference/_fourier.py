@@ -8,8 +8,8 @@ import warnings
 import attrs
 import numpy as np
 
-from pidesplit._errors import AccuracyWarning, InputError
-from pidesplit._fields import Bounds
+from pidesplit._inputs.errors import AccuracyWarning, InputError
+from pidesplit._inputs.fields import Bounds
 from pidesplit.contracts import Cash, Contract, Digital, Vanilla
 from pidesplit.model import Market, Model
 from pidesplit.reference._affine import Complex

@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from pidesplit._errors import InputError
-from pidesplit._fields import Bounds, whole_number
+from pidesplit._inputs.errors import InputError
+from pidesplit._inputs.fields import Bounds, whole_number
 from pidesplit.contracts import Barrier, Contract
 from pidesplit.model import Market, Model
 from pidesplit.reference._bridge import Corridor

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from pidesplit._callables import evaluate
+from pidesplit._inputs.callables import evaluate
 from pidesplit.model import Diffusion, Leg
 from pidesplit.reference._bridge import Corridor
 from pidesplit.reference._schedule import Step

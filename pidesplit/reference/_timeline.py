@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import attrs
 
-from pidesplit._errors import InputError
+from pidesplit._inputs.errors import InputError
 from pidesplit.model import Leg, Market, Model
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from pidesplit._errors import InputError
-from pidesplit._fields import hint
+from pidesplit._inputs.errors import InputError
+from pidesplit._inputs.fields import hint
 from pidesplit.hooks import JumpStep, Offer
 from pidesplit.model import Leg
 from pidesplit.registry import Registry, installed_registry

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pidesplit._figures import new_figure, save_figure
+from pidesplit._outputs.figures import new_figure, save_figure
 from pidesplit.reference import fourier_price
 from tests.benchmarks import peers
 from tests.benchmarks.timing import duration, row, table, timed

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pidesplit as ps
-from pidesplit.engine._estimate import best_of, estimate
+from pidesplit.engine.accuracy._estimate import best_of, estimate
 from pidesplit.numerics import SweepOperator, decay_quadrature
 from pidesplit.reference import dated_price, fourier_price
 from tests.support import (

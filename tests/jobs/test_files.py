@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pidesplit as ps
-from pidesplit._spelling import read_number
+from pidesplit._inputs.spelling import read_number
 from tests.support import ROOT
 
 PATH = ROOT / "docs" / "examples" / "ssm.toml"

@@ -1,0 +1,1 @@
+"""Reading and checking what users give: errors, fields, spelt numbers and functions."""

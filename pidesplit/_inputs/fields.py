@@ -1,0 +1,173 @@
+"""attrs fields that check their value and name themselves when it is wrong."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import pairwise
+from numbers import Real
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+
+from pidesplit._inputs.errors import MISSING, InputError
+from pidesplit._inputs.spelling import Unit, read_number
+
+T = TypeVar("T")
+
+# Daily dates for 75 years.
+MOST_ITEMS = 20_000
+
+
+@attrs.frozen(kw_only=True)
+class Bounds:
+    """The range that a finite number must lie in. It may be given as text: with a `unit`, also
+    as a percentage or as a tenor."""
+
+    above: float | None = None
+    at_least: float | None = None
+    below: float | None = None
+    at_most: float | None = None
+    unit: Unit | None = None
+
+    def check(self, name: str, value: object) -> float:
+        if isinstance(value, str):
+            value = read_number(name, value, self.unit)
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise InputError(name, value, "must be a number")
+        try:
+            number = float(value)
+        except OverflowError:
+            number = math.inf
+        if not math.isfinite(number):
+            raise InputError(name, value, "must be a finite number")
+        if self.above is not None and number <= self.above:
+            raise InputError(name, value, f"must be greater than {self.above:g}")
+        if self.at_least is not None and number < self.at_least:
+            raise InputError(name, value, f"must be at least {self.at_least:g}")
+        if self.below is not None and number >= self.below:
+            raise InputError(name, value, f"must be less than {self.below:g}")
+        if self.at_most is not None and number > self.at_most:
+            raise InputError(name, value, f"must be at most {self.at_most:g}")
+        return number
+
+
+TIMES = Bounds(at_least=0, unit="time")
+
+
+def checked(check: Callable[[str, Any], Any], default: Any = attrs.NOTHING) -> Any:
+    """A field stored as `check(name, value)`. With a default of None it may be None."""
+
+    def convert(value: Any, field: Any) -> Any:
+        if value is None and default is None:
+            return None
+        return check(field.name, value)
+
+    return attrs.field(default=default, converter=attrs.Converter(convert, takes_field=True))
+
+
+def number(default: Any = attrs.NOTHING, **bounds: Any) -> Any:
+    return checked(Bounds(**bounds).check, default)
+
+
+def count(default: Any = attrs.NOTHING, **bounds: Any) -> Any:
+    return checked(lambda name, value: whole_number(name, value, Bounds(**bounds)), default)
+
+
+def choice(*options: str, default: Any = attrs.NOTHING) -> Any:
+    """A field that holds one of `options`, in any letter case."""
+    return checked(lambda name, value: one_of(name, value, options), default)
+
+
+def text(default: Any = attrs.NOTHING) -> Any:
+    def check(name: str, value: object) -> str:
+        if not isinstance(value, str):
+            raise InputError(name, value, "must be a name, as text")
+        return value.strip().lower()
+
+    return checked(check, default)
+
+
+def nested(cls: type, default: Any = attrs.NOTHING) -> Any:
+    """A field that holds a `cls`, given as one or as a mapping of its fields."""
+    return checked(lambda name, value: build(cls, name, value), default)
+
+
+def whole_number(name: str, value: object, bounds: Bounds) -> int:
+    result = bounds.check(name, value)
+    if result != int(result):
+        raise InputError(name, value, "must be a whole number")
+    return int(result)
+
+
+def one_of(name: str, value: object, options: Iterable[str]) -> str:
+    options = list(options)
+    if isinstance(value, str) and value.strip().lower() in options:
+        return value.strip().lower()
+    raise InputError(name, value, f"must be one of {', '.join(options)}{hint(value, options)}")
+
+
+def hint(value: object, options: Iterable[str]) -> str:
+    close = difflib.get_close_matches(str(value)[:80].lower(), list(options), n=1)
+    return f" (did you mean {close[0]!r}?)" if close else ""
+
+
+def items(name: str, value: object, most: int = MOST_ITEMS) -> list[Any]:
+    if isinstance(value, np.ndarray) and value.ndim > 0:
+        value = value.tolist()
+    if isinstance(value, str | bytes) or not isinstance(value, Sequence):
+        raise InputError(name, value, "must be a list")
+    if len(value) > most:
+        raise InputError(name, value, f"has {len(value):,} entries, and the limit is {most:,}")
+    return list(value)
+
+
+def numbers(name: str, value: object, bounds: Bounds) -> tuple[float, ...]:
+    return tuple(bounds.check(f"{name}[{i}]", item) for i, item in enumerate(items(name, value)))
+
+
+def increasing(name: str, value: object, bounds: Bounds) -> tuple[float, ...]:
+    result = numbers(name, value, bounds)
+    if not result:
+        raise InputError(name, value, "must not be empty")
+    for i, (before, after) in enumerate(pairwise(result), start=1):
+        if after <= before:
+            raise InputError(f"{name}[{i}]", after, f"must be greater than the {before:g} before")
+    return result
+
+
+def table(name: str, value: object) -> dict[str, Any]:
+    """A mapping's fields by their lower-case names, without stray spaces."""
+    if not isinstance(value, Mapping):
+        raise InputError(name, value, "must be a table of fields")
+    fields: dict[str, Any] = {}
+    for spelt, item in value.items():
+        key = str(spelt).strip().lower()
+        if key in fields:
+            raise InputError(f"{name}.{key}", item, "is given twice")
+        fields[key] = item
+    return fields
+
+
+def build(cls: type[T], name: str, value: object) -> T:
+    """`cls` from a mapping of its fields. Errors name the field as `name.field`."""
+    if isinstance(value, cls):
+        return value
+    if not isinstance(value, Mapping):
+        raise InputError(name, value, f"must be a table of fields or a {cls.__name__}")
+    fields = {field.name: field for field in attrs.fields(cls) if field.init}  # type: ignore[arg-type]
+    spellings = {key.lower(): key for key in fields}
+    value = {spellings.get(key, key): item for key, item in table(name, value).items()}
+    try:
+        for key, item in value.items():
+            if key not in fields:
+                rule = f"unknown field{hint(key, fields)}; the fields are {', '.join(fields)}"
+                raise InputError(key, item, rule)
+        for key, field in fields.items():
+            if field.default is attrs.NOTHING and key not in value:
+                raise InputError(key, MISSING, "is required")
+        return cls(**value)
+    except InputError as error:
+        raise error.within(name) from None

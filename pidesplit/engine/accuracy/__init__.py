@@ -1,0 +1,1 @@
+"""From solved grids to quotes that can be trusted."""

@@ -1,0 +1,215 @@
+"""Refining the grid until the error estimates meet their tolerances."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from pidesplit._inputs.errors import SolverError
+from pidesplit._solver import DEFAULT_WORK
+from pidesplit.engine.accuracy._bounds import PriceBounds
+from pidesplit.engine.accuracy._estimate import best_of, estimate, extrapolate, levels_needed
+from pidesplit.engine.accuracy._quotes import MARGIN, PRICE, THETA, Quotes
+from pidesplit.engine.accuracy._readout import SolvedGrid
+from pidesplit.engine.claims._time_loop import solve
+from pidesplit.engine.grids._axes import MOST_NODES, Axes
+from pidesplit.engine.plan._plan import Plan
+from pidesplit.numerics import Array
+from pidesplit.numerics._meter import Exhausted
+
+_MOST_SPOT_CELLS = 16_384
+# Balancing the axes costs about this many of the coarsest grid, and must promise this gain.
+_WORK_BEFORE_BALANCING = 30
+_LEAST_GAIN = 2.0
+# A coarse grid can be unstable. When this many in a row are, the scheme is.
+_MOST_BLOWN_LEVELS = 5
+# How many differences along the spot lie behind the price, delta, gamma and theta.
+_DERIVATIVES = np.array([[0], [1], [2], [2]])
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Outcome:
+    """`quotes` come from the solves on these `multiples` of `axes`, of which `finest` is the last.
+
+    Attributes:
+        excess: the largest ratio of an estimate to its tolerance.
+        stop: why the ladder ended short: "max_work", "max_seconds", "size", "rounding" or
+            "unstable". None if it met its tolerances, or had none.
+        work_needed: about how much work in all would meet them.
+    """
+
+    quotes: Quotes
+    finest: SolvedGrid
+    axes: Axes
+    multiples: tuple[int, ...]
+    excess: float = 0.0
+    stop: str | None = None
+    work_needed: float = 0.0
+
+
+class _Run(NamedTuple):
+    """Solves in a row on one set of axes, the last of them `finest`."""
+
+    multiples: tuple[int, ...]
+    tables: tuple[Array, ...]
+    finest: SolvedGrid
+
+    @property
+    def has_estimate(self) -> bool:
+        return len(self.tables) >= levels_needed(self.finest.first_order)
+
+
+class Ladder:
+    """Solves on 2, 3, 4, 6, 8, 12, ... times the unit grid. Ratios below 2 give the four levels
+    that an estimate needs at a fraction of the cost of doubling.
+
+    Args:
+        allowed: the error allowed in the price and each Greek at each spot, shape (4, spots).
+        budget, deadline: the limits of work and of time. The first grid is always solved.
+    """
+
+    def __init__(self, plan: Plan, allowed: Array, budget: float, deadline: float) -> None:
+        self._plan, self._allowed = plan, allowed
+        self._budget, self._deadline = budget, deadline
+        self._meter = plan.workers.meter
+        self._bounds = PriceBounds(plan.request, plan.periods)
+        self._unseen = plan.layout.error * plan.layout.magnification
+        self._cost = 1.0
+        self._runs: dict[Axes, _Run] = {}
+
+    def climb(self, axes: Axes) -> Outcome:
+        try:
+            return self._climb(axes, may_balance=True)
+        except Exhausted as exhausted:
+            return self._best_so_far(exhausted.field)
+        finally:
+            self._meter.limit = self._meter.deadline = math.inf
+
+    def _climb(self, axes: Axes, may_balance: bool) -> Outcome:
+        run, blown = None, 0
+        for multiple, following in itertools.pairwise(_multiples()):
+            last_chance = blown + 1 == _MOST_BLOWN_LEVELS or not self._fits(axes, following)
+            try:
+                level = self._solve(axes, multiple)
+            except SolverError:
+                if last_chance and not self._runs:
+                    raise
+                level = None
+            if level is None or self._is_wild(level):
+                if level is not None and not self._runs:
+                    self._runs[axes] = _Run((multiple,), (level.table,), level)
+                if last_chance:
+                    return self._best_so_far("unstable")
+                run, blown = None, blown + 1
+                continue
+            multiples, tables = run[:2] if run else ((), ())
+            run = self._runs[axes] = _Run((*multiples, multiple), (*tables, level.table), level)
+            blown = 0
+            if not run.has_estimate:
+                continue
+            outcome = self._outcome(axes, run)
+            if outcome.excess <= 1:
+                return outcome
+            if stop := self._obstacle(axes, following, outcome):
+                return self._best_so_far(stop)
+            if may_balance and axes.work(multiple) * outcome.excess > 8 * axes.work(6):
+                may_balance = False
+                balanced = self._balanced(axes)
+                if balanced is not axes and self._affords(balanced, 8, 2):
+                    return self._climb(balanced, may_balance=False)
+        raise AssertionError("the multiples never end")
+
+    def _best_so_far(self, stop: str) -> Outcome:
+        runs = [each for each in self._runs.items() if each[1].has_estimate] or self._runs.items()
+        best = min((self._outcome(*each) for each in runs), key=lambda outcome: outcome.excess)
+        return attrs.evolve(best, stop=stop)
+
+    def _solve(self, axes: Axes, multiple: int) -> SolvedGrid:
+        meter, before = self._meter, self._meter.spent
+        if self._runs:
+            meter.limit, meter.deadline = self._budget, self._deadline
+            if not any(run.has_estimate for run in self._runs.values()):
+                meter.limit = max(self._budget, DEFAULT_WORK)  # A small limit still buys one.
+        level = solve(self._plan, axes, multiple)
+        self._cost = (meter.spent - before) / axes.work(multiple)
+        return level
+
+    def _is_wild(self, level: SolvedGrid) -> bool:
+        settled = level.settled(Quotes.exact(level.table))
+        return level.blown_up or self._bounds.far_outside(settled.table[PRICE])
+
+    def _fits(self, axes: Axes, multiple: int) -> bool:
+        return (
+            axes.grid(multiple).spot <= _MOST_SPOT_CELLS and axes.nodes(multiple) <= MOST_NODES / 4
+        )
+
+    def _affords(self, axes: Axes, multiple: int, times: float = 1) -> bool:
+        work = self._meter.spent + times * self._cost * axes.work(multiple)
+        return work <= self._budget and self._fits(axes, multiple)
+
+    def _obstacle(self, axes: Axes, multiple: int, outcome: Outcome) -> str | None:
+        """Why not to try the next grid. A tolerance that is far out of reach even at fourth order
+        gets a twentieth of the work."""
+        lost = bool((self._unseen > self._allowed).any())
+        hopeless = lost or outcome.work_needed > 100 * self._budget
+        if self._affords(axes, multiple, 20 if hopeless else 1):
+            return None
+        return "rounding" if lost else "max_work" if self._fits(axes, multiple) else "size"
+
+    def _outcome(self, axes: Axes, run: _Run) -> Outcome:
+        multiples, tables, finest = run
+        layout, first_order, values = self._plan.layout, finest.first_order, np.array(tables)
+        best = best_of(multiples, values, first_order)
+        held = Quotes(best, estimate(multiples, values, first_order, layout.smooth))
+        rounding = 1e-15 * finest.grid.time * np.abs(best[PRICE]) * layout.magnification
+        held.errors[:MARGIN] += rounding * finest.grid.spot**_DERIVATIVES
+        held.errors[:THETA] += finest.unresolved()
+        quotes = self._bounds.enforced(finest.settled(held))
+        quotes.errors[:MARGIN] += self._unseen
+        excess = float((quotes.errors[:MARGIN] / self._allowed).max())
+        growth = max(excess, 1) ** ((2 + len(axes.variances)) / 4)
+        return Outcome(
+            quotes=quotes,
+            finest=finest,
+            axes=axes,
+            multiples=multiples[-2 - first_order :],
+            excess=excess,
+            work_needed=self._meter.spent + 5 * self._cost * axes.work(multiples[-1]) * growth,
+        )
+
+    def _balanced(self, axes: Axes) -> Axes:
+        """Refine each axis alone, and give more cells to those whose error outlasts extrapolation.
+        That error is taken to fall as the cube of the cell size."""
+        if not self._affords(axes, 3, _WORK_BEFORE_BALANCING):
+            return axes
+        dimensions = np.array([1, len(axes.variances), 1])
+        residuals = np.zeros(3)
+        try:
+            base = self._solve(axes, 3).table
+            for axis in np.flatnonzero(dimensions):
+                finer = (axes.scaled(*(k if i == axis else 1 for i in range(3))) for k in (2, 4))
+                tables = np.array([base, *(self._solve(each, 3).table for each in finer)])
+                change = np.diff(extrapolate((1, 2, 4), tables[:, :MARGIN], False), axis=0)
+                residuals[axis] = (np.abs(change) / self._allowed).max()
+        except SolverError:
+            return axes
+
+        def work(scales: tuple[int, ...]) -> float:
+            error = residuals @ np.array(scales, dtype=float) ** -3
+            return error ** (dimensions.sum() / 3) * math.prod(scales**dimensions)
+
+        best = min(
+            (s for s in itertools.product((1, 2, 4), repeat=3) if 1 in np.array(s)[dimensions > 0]),
+            key=work,
+        )
+        return axes.scaled(*best) if _LEAST_GAIN * work(best) < work((1, 1, 1)) else axes
+
+
+def _multiples() -> Iterator[int]:
+    for power in itertools.count():
+        yield from (2 << power, 3 << power)

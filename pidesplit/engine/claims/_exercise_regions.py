@@ -1,0 +1,65 @@
+"""The exercise boundary, noted as the solve passes."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pidesplit._result import ExerciseRegion
+from pidesplit.engine.stepping._operators import Operators
+from pidesplit.numerics import Array
+
+# Notes are at least this share of the maturity apart, so memory does not grow with the steps.
+_CLOSEST = 0.0099
+
+
+class ExerciseRegions:
+    """Notes along `line`, the grid line nearest to today's variances."""
+
+    def __init__(self, operators: Operators) -> None:
+        self._spots, self._frame = operators.spots, operators.frame
+        pairs = zip(operators.variances, operators.factors, strict=True)
+        nearest = [int(np.abs(variances - factor.start).argmin()) for variances, factor in pairs]
+        row, column = [0, 0, *nearest][-2:]
+        self.line = slice(None), row, column
+        self._gap = _CLOSEST * operators.plan.request.contract.maturity
+        self._notes: list[tuple[float, Array, Array, slice, bool]] = []
+
+    def wants(self, time: float) -> bool:
+        return not self._notes or time == 0 or time <= self._notes[-1][0] - self._gap
+
+    def note(self, time: float, excess: Array, payoff: Array, free: slice, smooth: bool) -> None:
+        """`excess` is the value of holding over that of exercise. Where the two meet `smooth`ly it
+        grows with the square of the distance from the boundary, and otherwise linearly."""
+        self._notes.append((time, excess, payoff, free, smooth))
+
+    def regions(self) -> tuple[ExerciseRegion, ...]:
+        regions = []
+        chosen = np.zeros(self._spots.size + 2, dtype=bool)
+        for time, excess, payoff, free, smooth in reversed(self._notes):
+            chosen[:] = False
+            chosen[1:-1][free] = ((payoff > 0) & (excess < -1e-11 * payoff))[free]
+            edges = np.flatnonzero(chosen[1:] != chosen[:-1]).tolist()
+            growth = self._frame.growth(time)
+            for first, beyond in zip(edges[::2], edges[1::2], strict=True):
+                lower = self._edge(excess, first, -1, free, smooth) / growth
+                upper = self._edge(excess, beyond - 1, 1, free, smooth) / growth
+                if lower < upper:
+                    regions.append(ExerciseRegion(time=time, lower=lower, upper=upper))
+        return tuple(regions)
+
+    def _edge(self, excess: Array, node: int, side: int, free: slice, smooth: bool) -> float:
+        """Where the region that holds `node` ends, towards `side`."""
+        spots, first, second = self._spots, node + side, node + 2 * side
+        if not 0 <= first < spots.size:
+            return math.inf if side > 0 else 0.0
+        if not free.start <= first < free.stop:
+            return float(spots[first])
+        near = max(excess[first], 0.0)
+        share = near / (near - excess[node])
+        if smooth and 0 <= second < spots.size and excess[second] > near:
+            ratio = (spots[second] - spots[first]) / (spots[first] - spots[node])
+            root = math.sqrt(near)
+            share = min(ratio * root / (math.sqrt(excess[second]) - root), 1.5)
+        return float(spots[first] + share * (spots[node] - spots[first]))

@@ -1,0 +1,1 @@
+"""The spot, variance and time axes, and values on them."""

@@ -1,0 +1,63 @@
+"""The axes of a grid, in a form that can be refined."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+
+from pidesplit._inputs.errors import InputError
+from pidesplit._solver import Grid
+from pidesplit.engine.grids._spot_axis import EvenAxis, SpotAxis
+from pidesplit.engine.grids._time_axis import Span
+from pidesplit.engine.grids._variance_axis import VarianceAxis
+
+# About 2 GB for a European.
+MOST_NODES = 40_000_000
+_MOST_CELLS = {"spot": 200_000, "time": 10_000_000}
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Axes:
+    """A unit grid. A solve takes a whole multiple of it, and `scales` further multiply the spot,
+    variance and time axes. If `coupled`, the legs are solved together with the spot direction."""
+
+    spot: SpotAxis | EvenAxis
+    variances: tuple[VarianceAxis, ...]
+    spans: tuple[Span, ...]
+    coupled: bool
+    scales: tuple[int, int, int] = (1, 1, 1)
+
+    def scaled(self, spot: int, variance: int, time: int) -> Axes:
+        return attrs.evolve(self, scales=(spot, variance, time))
+
+    def grid(self, multiple: int) -> Grid:
+        spot, variance, time = (scale * multiple for scale in self.scales)
+        return Grid(
+            spot=self.spot.unit * spot,
+            variance=self.variances[0].unit * variance if self.variances else None,
+            time=sum(span.steps for span in self.spans) * time,
+        )
+
+    def nodes(self, multiple: int) -> int:
+        return nodes_of(self.grid(multiple), len(self.variances))
+
+    def work(self, multiple: int) -> int:
+        grid = self.grid(multiple)
+        return nodes_of(grid, len(self.variances)) * grid.time
+
+
+def nodes_of(grid: Grid, factors: int) -> int:
+    return math.prod([grid.spot + 1, *[(grid.variance or 0) + 1] * factors])
+
+
+def check_grid(field: str, grid: Grid, factors: int) -> None:
+    """Refuse a grid that is past a limit, before anything is allocated."""
+    if factors and (grid.variance or 0) < 4:
+        raise InputError(f"{field}.variance", grid.variance, "this diffusion needs at least 4")
+    for name, most in _MOST_CELLS.items():
+        if getattr(grid, name) > most:
+            raise InputError(f"{field}.{name}", getattr(grid, name), f"must be at most {most:,}")
+    if nodes_of(grid, factors) > MOST_NODES:
+        rule = f"has {nodes_of(grid, factors):,} nodes, and the memory limit is {MOST_NODES:,}"
+        raise InputError(field, attrs.asdict(grid), rule)

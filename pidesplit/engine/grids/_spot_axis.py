@@ -1,0 +1,148 @@
+"""A smooth map from equal steps to log spots, dense where the solution bends."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pidesplit.numerics import Array
+from pidesplit.numerics._jit import inner, kernel
+
+
+class Cluster(NamedTuple):
+    """Cells are about even within `width` of the log spot `centre`, and widen in proportion
+    beyond. A `sharp` cluster shrinks them quadratically instead, for a singular solution."""
+
+    centre: float
+    width: float
+    weight: float = 1.0
+    sharp: bool = False
+
+
+class SpotAxis:
+    """Grids from spot `low` to `high`, of any multiple of `unit` cells, all from one map.
+
+    The `barriers` are nodes of every grid. So are the `strikes`, unless one lies too near a node
+    that is already taken.
+    """
+
+    def __init__(
+        self,
+        low: float,
+        high: float,
+        clusters: Sequence[Cluster],
+        barriers: Sequence[float],
+        strikes: Sequence[float],
+        unit: int,
+    ) -> None:
+        self.unit = unit
+        self._clusters = np.array(clusters, dtype=float)
+        first, last = self._position(low), self._position(high)
+        self._nodes = {0: low, unit: high}
+        inside = [level for level in barriers if low < level < high]
+        for spot in (*inside, *(strike for strike in strikes if strike not in inside)):
+            place = unit * (self._position(spot) - first) / (last - first)
+            before = max(index for index, other in self._nodes.items() if other < spot)
+            after = min(index for index, other in self._nodes.items() if other > spot)
+            if spot in inside:
+                # Two barriers keep at least two cells between them.
+                least = before + (2 if before else 1)
+                most = after - (1 if spot == inside[-1] else 3)
+                self._nodes[min(max(round(place), least), most)] = spot
+            elif before + 0.7 < place < after - 0.7:
+                self._nodes[round(place)] = spot
+        indices = sorted(self._nodes)
+        self._knots = np.array([indices, [self._position(self._nodes[i]) for i in indices]])
+
+    def spots(self, multiple: int) -> Array:
+        targets = _monotone_cubic(self._knots, multiple)
+        ends = math.log(self._nodes[0]), math.log(self._nodes[self.unit])
+        spots = np.exp(_invert(self._clusters, targets, *ends))
+        for index, spot in self._nodes.items():
+            spots[index * multiple] = spot
+        return spots
+
+    def _position(self, spot: float) -> float:
+        return _position(self._clusters, math.log(spot))[0]
+
+
+class EvenAxis:
+    """Equal cells in log spot. The range is stretched until the first of `strikes` is a node."""
+
+    def __init__(self, low: float, high: float, strikes: Sequence[float], unit: int) -> None:
+        self.unit, self._ends = unit, (low, high)
+        if strikes:
+            below, above = math.log(strikes[0] / low), math.log(high / strikes[0])
+            node = min(max(round(unit * below / (below + above)), 1), unit - 1)
+            width = max(below / node, above / (unit - node))
+            low = strikes[0] * math.exp(-node * width)
+            self._ends = low, low * math.exp(unit * width)
+
+    def spots(self, multiple: int) -> Array:
+        return np.geomspace(*self._ends, self.unit * multiple + 1)
+
+
+@kernel
+def _monotone_cubic(knots: Array, multiple: int) -> Array:
+    """Fritsch and Butland's C1 curve through (whole x, rising y), at steps of 1 / multiple.
+
+    SciPy's takes a tenth of a whole 2-D price to build.
+    """
+    x, y = knots[0], knots[1]
+    last = x.size - 1
+    slopes = np.empty(x.size)
+    slopes[0] = slopes[1] = after = (y[1] - y[0]) / (x[1] - x[0])
+    for i in range(1, last):
+        before, after = after, (y[i + 1] - y[i]) / (x[i + 1] - x[i])
+        share = (1 + (x[i + 1] - x[i]) / (x[i + 1] - x[i - 1])) / 3
+        slopes[i] = 1 / (share / before + (1 - share) / after)
+    slopes[0], slopes[last] = (3 * slopes[0] - slopes[1]) / 2, (3 * after - slopes[last - 1]) / 2
+    result = np.empty(int(x[last]) * multiple + 1)
+    for i in range(last):
+        width, rise = x[i + 1] - x[i], y[i + 1] - y[i]
+        leaving, arriving = width * slopes[i] - rise, width * slopes[i + 1] - rise
+        for k in range(int(width) * multiple + 1):
+            t = k / (width * multiple)
+            bend = (1 - t) * ((1 - t) * leaving - t * arriving)
+            result[int(x[i]) * multiple + k] = y[i] + t * (rise + bend)
+    return result
+
+
+@inner
+def _position(clusters: Array, x: float) -> tuple[float, float]:
+    """The map from log spot to equal steps, and its derivative."""
+    value = slope = 0.0
+    for i in range(len(clusters)):
+        width, weight = clusters[i, 1], clusters[i, 2]
+        t = (x - clusters[i, 0]) / width
+        if clusters[i, 3]:
+            value += weight * math.copysign(2 * math.asinh(math.sqrt(abs(t))), t)
+            slope += weight / (width * math.sqrt(abs(t) + t * t + 1e-300))
+        else:
+            value += weight * math.asinh(t)
+            slope += weight / (width * math.sqrt(1 + t * t))
+    return value, slope
+
+
+@kernel
+def _invert(clusters: Array, targets: Array, first: float, last: float) -> Array:
+    """Newton's method from each node to the next, with bisection as a guard."""
+    result = np.empty_like(targets)
+    result[0], result[-1] = first, last
+    for i in range(1, targets.size - 1):
+        low, high = result[i - 1], last
+        x = 2 * low - result[i - 2] if i > 1 else high
+        for _ in range(100):
+            if not low < x < high:
+                x = (low + high) / 2
+            value, slope = _position(clusters, x)
+            miss = value - targets[i]
+            if abs(miss) < 1e-10:
+                break
+            low, high = (low, x) if miss > 0 else (x, high)
+            x -= miss / slope
+        result[i] = x
+    return result

@@ -1,0 +1,1 @@
+"""What is decided once for a price, whatever the grid."""

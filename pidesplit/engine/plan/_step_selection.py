@@ -1,0 +1,141 @@
+"""Choosing a jump step for each leg at each time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import attrs
+
+from pidesplit._inputs.errors import InputError, PluginError
+from pidesplit._result import ScheduleEntry
+from pidesplit.engine._request import Request
+from pidesplit.engine.plan._periods import Period
+from pidesplit.hooks import JumpStep, Offer, Refusal
+from pidesplit.model import Leg
+
+
+@attrs.frozen(kw_only=True)
+class Choice:
+    name: str
+    leg: Leg
+    step: JumpStep = attrs.field(eq=False)
+    step_name: str
+    plugin: str
+    offer: Offer
+
+    def fault(self, time: float, problem: str) -> PluginError:
+        return PluginError(
+            f"jump step {self.step_name!r} of plugin {self.plugin!r} failed "
+            f"for {self.name} at time {time:.6g}: {problem}"
+        )
+
+
+class Selector:
+    """A leg's own `step` comes first, then the policy, then the best score, then the name."""
+
+    def __init__(self, request: Request) -> None:
+        self._registry = request.registry
+        self._policy = request.policy
+        self._verdicts: dict[tuple[Period, str], Mapping[str, Offer | Refusal]] = {}
+        self._choices: dict[Period, tuple[Choice, ...]] = {}
+
+    def at(self, period: Period, time: float) -> tuple[Choice, ...]:
+        """The same tuple for as long as the choices stay the same."""
+        if self._policy is not None or period not in self._choices:
+            choices = tuple(self._choose(period, name, time) for name in period.legs)
+            if choices != self._choices.get(period):
+                self._choices[period] = choices
+        return self._choices[period]
+
+    def _choose(self, period: Period, name: str, time: float) -> Choice:
+        leg = period.legs[name]
+        field = f"model.{name.partition('.')[0]}.step"
+        if (period, name) not in self._verdicts:
+            self._verdicts[period, name] = self._assess(name, leg, time)
+        verdicts = self._verdicts[period, name]
+        offers = {key: verdict for key, verdict in verdicts.items() if isinstance(verdict, Offer)}
+
+        wanted: str | None = leg.step
+        prefix = "forced: "
+        if leg.step == "auto":
+            wanted = self._policy(leg, dict(offers), time) if self._policy else None
+            field, prefix = ("policy", "by policy: ") if wanted is not None else (field, "")
+        if wanted is None:
+            wanted = min(offers, key=lambda key: (-offers[key].score, key), default=None)
+            if wanted is None or offers[wanted].score <= 0:
+                known = ", ".join(verdicts) or "none"
+                rule = f"no jump step serves {name} unless forced; the loaded steps are {known}"
+                raise InputError(field, leg.step, rule)
+
+        step = self._registry.find("step", field, wanted)
+        verdict = verdicts[step.name]
+        if isinstance(verdict, Refusal):
+            able = [key for key, offer in offers.items() if offer.score > 0] or offers
+            rule = (
+                f"cannot serve {name} from time {period.start:g} to {period.end:g}: "
+                f"{verdict.reason}; the steps that can are {', '.join(able) or 'none'}"
+            )
+            raise InputError(field, wanted, rule)
+        offer = attrs.evolve(verdict, reason=f"{prefix}{verdict.reason}")
+        return self._choice(name, leg, step, offer)
+
+    def _assess(self, name: str, leg: Leg, time: float) -> dict[str, Offer | Refusal]:
+        verdicts = {}
+        for key, step in self._registry.steps.items():
+            try:
+                verdict = step.assess(leg)
+                if not isinstance(verdict, Offer | Refusal):
+                    raise TypeError(f"it returned {verdict!r}, not an Offer or a Refusal")
+                if isinstance(verdict, Offer) and math.isnan(verdict.score):
+                    raise ValueError("its score is NaN")
+            except Exception as error:
+                problem = f"assess raised {type(error).__name__}: {error}"
+                raise self._choice(name, leg, step, Offer(0, "")).fault(time, problem) from error
+            verdicts[key] = verdict
+        return verdicts
+
+    def _choice(self, name: str, leg: Leg, step: JumpStep, offer: Offer) -> Choice:
+        return Choice(
+            name=name,
+            leg=leg,
+            step=step,
+            step_name=step.name,
+            plugin=self._registry.plugin_of("step", step.name),
+            offer=offer,
+        )
+
+
+class Schedule:
+    """The record of choices, as the solve goes back in time."""
+
+    def __init__(self, maturity: float) -> None:
+        self._maturity = maturity
+        self._changes: list[tuple[float, tuple[Choice, ...]]] = []
+
+    def record(self, end: float, choices: tuple[Choice, ...]) -> None:
+        if not self._changes or self._changes[-1][1] is not choices:
+            self._changes.append((end, choices))
+
+    def warnings(self) -> tuple[str, ...]:
+        choices = (each for _, batch in self._changes for each in batch if each.offer.warning)
+        return tuple(dict.fromkeys(f"{each.step_name}: {each.offer.warning}" for each in choices))
+
+    def entries(self) -> tuple[ScheduleEntry, ...]:
+        by_leg: dict[str, list[ScheduleEntry]] = {}
+        start = 0.0
+        for end, choices in reversed(self._changes):
+            for choice in choices:
+                runs = by_leg.setdefault(choice.name, [])
+                entry = ScheduleEntry(
+                    leg=choice.name,
+                    start=start,
+                    end=end,
+                    step=choice.step_name,
+                    reason=choice.offer.reason,
+                )
+                if runs and (runs[-1].step, runs[-1].reason) == (entry.step, entry.reason):
+                    entry = attrs.evolve(entry, start=runs.pop().start)
+                runs.append(entry)
+            start = end
+        return tuple(entry for runs in by_leg.values() for entry in runs)

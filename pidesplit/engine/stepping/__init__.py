@@ -1,0 +1,1 @@
+"""The operators on one grid, and one time step with them."""
