@@ -17,54 +17,53 @@ from numpy.typing import NDArray
 from scipy import integrate, special
 
 from pidesplit.model import VarianceFactor
+from pidesplit.reference._timeline import Stretch
 
 Complex: TypeAlias = NDArray[np.complex128]
+
+# The closed form divides by sigma_v, and this much moves no price.
+NEGLIGIBLE_SIGMA_V = 1e-12
 
 
 @attrs.frozen(kw_only=True)
 class Coefficients:
-    """The equation's coefficients from `start` to `end`, each with one entry for each z."""
+    """The equation's coefficients in one period. The arrays have one entry for each z."""
 
-    start: float
-    end: float
+    factor: VarianceFactor
+    length: float
     reversion: Complex
     linear: Complex
     root: Complex
 
 
-def mean_variance(factor: VarianceFactor, time: float) -> float:
-    """E V at `time`."""
-    decay = -factor.kappa * time
-    return factor.start * math.exp(decay) - factor.mean * math.expm1(decay)
-
-
-def deterministic_exponent(factor: VarianceFactor, stages: Sequence[Coefficients]) -> Complex:
+def deterministic_exponent(history: Sequence[Stretch], stages: Sequence[Coefficients]) -> Complex:
     """log f for sigma_v = 0, where V follows its mean."""
 
-    def integral(stage: Coefficients, power: float) -> float:
+    def integral(stretch: Stretch, power: float) -> float:
         # Time is s^2, because sqrt(V) grows like sqrt(time) from V = 0.
         def rate(s: float) -> float:
-            return 2 * s * mean_variance(factor, s * s) ** power
+            return 2 * s * stretch.mean_after(s * s) ** power
 
-        ends = math.sqrt(stage.start), math.sqrt(stage.end)
-        return integrate.quad(rate, *ends, epsabs=0, epsrel=1e-13, full_output=True)[0]
+        end = math.sqrt(stretch.length)
+        return integrate.quad(rate, 0, end, epsabs=0, epsrel=1e-13, full_output=True)[0]
 
     terms = [
-        stage.linear * integral(stage, 1) + stage.root * integral(stage, 0.5) for stage in stages
+        stage.linear * integral(stretch, 1) + stage.root * integral(stretch, 0.5)
+        for stretch, stage in zip(history, stages, strict=True)
     ]
     return np.sum(terms, axis=0)
 
 
-def riccati_exponent(factor: VarianceFactor, stages: Sequence[Coefficients]) -> Complex:
-    """log f = A + B V0 for root = 0 and sigma_v > 0, exactly.
+def riccati_exponent(stages: Sequence[Coefficients]) -> Complex:
+    """log f = A + B V0 for root = 0, exactly.
 
     B' = sigma_v^2 B^2 / 2 - reversion B + linear and A' = kappa mean B. Over a stage B moves
     towards the stable zero of that quadratic, at the rate d = sqrt(discriminant).
     """
-    half_variance = factor.sigma_v**2 / 2
     constant = slope = np.zeros_like(stages[0].linear)
     for stage in reversed(stages):
-        length, reversion = stage.end - stage.start, stage.reversion
+        factor, length, reversion = stage.factor, stage.length, stage.reversion
+        half_variance = max(factor.sigma_v, NEGLIGIBLE_SIGMA_V) ** 2 / 2
         rate = np.sqrt(reversion**2 - 4 * half_variance * stage.linear)
         rate = np.where(rate == 0, 1e-100, rate)
         # Of the two forms of the zero, take the one that does not cancel.
@@ -77,7 +76,7 @@ def riccati_exponent(factor: VarianceFactor, stages: Sequence[Coefficients]) -> 
         constant = constant + factor.kappa * factor.mean * (limit * length - log / half_variance)
         speed = (half_variance * slope - reversion) * slope + stage.linear
         slope = slope + speed * elapsed / (1 - gap * elapsed)
-    return constant + slope * factor.start
+    return constant + slope * stages[0].factor.start
 
 
 def _turns(radius: Complex, rate: Complex, length: float) -> NDArray[np.float64]:

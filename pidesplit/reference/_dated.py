@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from pidesplit._inputs.errors import AccuracyWarning, InputError
 from pidesplit._inputs.fields import Bounds
-from pidesplit.contracts import Cash, Contract, Digital, Vanilla
-from pidesplit.model import Market, Model
-from pidesplit.reference._affine import mean_variance
-from pidesplit.reference._induction import Induction, Plain, dates_of
-from pidesplit.reference._modes import Modes, live_factors
+from pidesplit.contracts import Asset, Claim, Vanilla
+from pidesplit.model import Market, Model, TermStructure
+from pidesplit.reference._induction import Induction, dates_of
+from pidesplit.reference._modes import Modes
 from pidesplit.reference._reach import reach
-from pidesplit.reference._timeline import Period, periods_until
+from pidesplit.reference._scope import Plain, dividends_due, plain_contract, require_no_leverage
+from pidesplit.reference._timeline import Period, history, live_factors, periods_until
 
 Real: TypeAlias = NDArray[np.float64]
 
@@ -50,13 +50,13 @@ class DatedPrice:
 
 def dated_price(
     model: Model,
-    contract: Contract,
+    contract: Claim,
     market: Market,
     *,
     tolerance: float | None = None,
     max_work: float = 1e8,
 ) -> DatedPrice:
-    """A `Vanilla`, `Digital` or `Cash` whose exercise and barrier, if any, are on dates.
+    """A `Vanilla`, `Digital`, `Asset` or `Cash` whose exercise and barriers, if any, are on dates.
 
     Between dates, each Fourier mode of the log spot evolves exactly. The number of modes and the
     Galerkin degree in each variance rise until neither moves the price by `tolerance`: by default
@@ -64,10 +64,11 @@ def dated_price(
     smooth, and algebraic otherwise. No solve is begun whose nodes times dates exceed `max_work`,
     except the coarsest. An `AccuracyWarning` says when the estimate is above the tolerance.
     """
-    _require_dated(model, contract, market)
-    assert isinstance(contract, Vanilla | Digital | Cash)
-    rebate = contract.barrier.rebate if contract.barrier else 0.0
-    size = market.spot if isinstance(contract, Vanilla) else max(contract.payout, rebate) or 1.0
+    contract = _dated(model, contract, market)
+    if isinstance(contract, Vanilla | Asset):
+        size = market.spot
+    else:
+        size = max([contract.payout, *_rebates(contract)]) or 1.0
     if tolerance is None:
         tolerance = DEFAULT_RELATIVE_TOLERANCE * size
     tolerance = Bounds(above=0).check("tolerance", tolerance)
@@ -95,14 +96,14 @@ class _Ladder:
     def __init__(
         self, model: Model, contract: Plain, market: Market, tolerance: float, max_work: float
     ) -> None:
-        self._model, self._contract, self._spot = model, contract, market.spot
+        self._contract, self._spot = contract, market.spot
         self._tolerance, self._max_work = tolerance, max_work
-        self._dates = dates_of(contract)
         self._periods = periods_until(contract.maturity, model, market)
-        self._factors = live_factors(model, contract.maturity)
+        self._dates = dates_of(contract, self._periods)
+        self._factors = [history(self._periods, i) for i in live_factors(self._periods)]
         stake = PATHS_PER_TAIL * _largest_level(contract, self._periods)
         chance = min(max(tolerance / (20 * stake), 1e-12), 1e-4)
-        below, above, lost = reach(model, self._periods, chance)
+        below, above, lost = reach(self._periods, chance)
         self._wrap_error = stake * lost
         # The margin keeps the ripples of the grid's seam away from where the paths go.
         self._width = 1.2 * (below + above)
@@ -140,8 +141,8 @@ class _Ladder:
         variance = sum(
             period.volatility**2
             * period.length
-            * (sum(mean_variance(each, period.end) for each in self._factors) or 1.0)
-            for period in self._periods
+            * (sum(each[i].last for each in self._factors) or 1.0)
+            for i, period in enumerate(self._periods)
         )
         points = 4 * COARSEST if self._factors else FIRST_POINTS_1D
         while 0 < points * math.sqrt(variance) < 4 * self._width:
@@ -162,7 +163,7 @@ class _Ladder:
         if (points, rung) not in self._solved:
             if rung not in self._modes:
                 self._modes.pop(rung - 4, None)
-                self._modes[rung] = Modes(self._model, self._periods, self._width, DEGREES[rung])
+                self._modes[rung] = Modes(self._periods, self._width, DEGREES[rung])
             node, step = self._origin * points // COARSEST, self._width / points
             induction = Induction(self._contract, self._spot, self._modes[rung], points, node, step)
             self._solved[points, rung] = induction.figures(self._dates)
@@ -176,32 +177,37 @@ def _doubt(solves: Sequence[Real]) -> Real:
     return weighted.max(axis=0) + np.where(changes[0] > changes[1], 4 * changes[0], 0)
 
 
+def _rebates(contract: Plain) -> list[float]:
+    return [each.rebate_for(side) for each in contract.barriers() for side in ("lower", "upper")]
+
+
 def _largest_level(contract: Plain, periods: Sequence[Period]) -> float:
     """A bound on the value, less its growth at large spots."""
-    barrier = contract.barrier
-    sizes = [contract.strike if isinstance(contract, Vanilla) else contract.payout, 1e-300]
-    if barrier is not None:
-        sizes.append(barrier.rebate)
-        if isinstance(contract, Vanilla):
-            sizes += [barrier.lower or 0.0, barrier.upper or 0.0]
+    sizes = [*_rebates(contract), 1e-300]
+    if isinstance(contract, Vanilla | Asset):
+        sizes.append(contract.strike)
+        for barrier in contract.barriers():
+            for level in barrier.lower, barrier.upper:
+                sizes += level.values if isinstance(level, TermStructure) else [level or 0.0]
+    else:
+        sizes.append(contract.payout)
     growth = sum(max(0, -period.rate, -period.dividend) * period.length for period in periods)
     return max(sizes) * math.exp(growth)
 
 
-def _require_dated(model: Model, contract: Contract, market: Market) -> None:
+def _dated(model: Model, claim: Claim, market: Market) -> Plain:
     reason = "for a dated price"
-    if not isinstance(contract, Vanilla | Digital | Cash):
-        name = getattr(contract, "type", type(contract).__name__)
-        raise InputError("contract.type", name, f"must be vanilla, digital or cash {reason}")
+    contract = plain_contract(claim, reason)
     if contract.maturity == 0:
         raise InputError("contract.maturity", 0, f"must be greater than 0 {reason}")
     if contract.exercise == "american":
         raise InputError("contract.exercise", "american", f"must be european or dates {reason}")
-    if contract.barrier is not None and contract.barrier.continuous:
-        raise InputError("contract.barrier.monitoring", "continuous", f"must be dates {reason}")
-    leverage = model.diffusion.leverage
-    if leverage is not None:
-        raise InputError("model.diffusion.leverage", leverage, f"must be absent {reason}")
-    if any(paid.amount > 0 and paid.time <= contract.maturity for paid in market.cash_dividends):
+    for i, barrier in enumerate(contract.barriers()):
+        if barrier.continuous:
+            name = "barrier" if barrier is contract.barrier else f"barrier[{i}]"
+            raise InputError(f"contract.{name}.monitoring", "continuous", f"must be dates {reason}")
+    require_no_leverage(model, reason)
+    if dividends_due(market, contract.maturity):
         rule = f"must have none due by maturity {reason}"
         raise InputError("market.cash_dividends", market.cash_dividends, rule)
+    return contract

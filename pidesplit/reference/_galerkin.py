@@ -8,6 +8,7 @@ The equation is that of `_affine`. Its solution has a V^(3/2) term but is smooth
 It is projected on polynomials that are orthonormal under a weight shaped like the law of w. That
 needs no outer boundary, and puts the accuracy where the factor goes: Chebyshev collocation between
 two walls took twice the unknowns. Convergence is spectral, and the time integral is exact.
+One basis serves every period, so the weight spans all that the factor does until maturity.
 """
 
 from __future__ import annotations
@@ -21,17 +22,21 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, special
 
-from pidesplit.model import VarianceFactor
-from pidesplit.reference._affine import Coefficients, Complex, mean_variance
+from pidesplit.reference._affine import Coefficients, Complex
+from pidesplit.reference._timeline import Stretch
 
 Real: TypeAlias = NDArray[np.float64]
+
+# The weight's power divides by sigma_v, and this much moves no price.
+LEAST_SIGMA_V = 1e-9
 
 
 @attrs.frozen(kw_only=True)
 class Projection:
     """The equation's terms as (n, n) matrices, with f = 1 and evaluation at V0 as (n,) vectors."""
 
-    diffusion: Real
+    noise: Real
+    inflow: Real
     dilation: Real
     linear: Real
     root: Real
@@ -42,13 +47,18 @@ class Projection:
         """f(T, V0) for each z."""
         state = self.one[None, :, None]
         for stage in reversed(stages):
-            state = linalg.expm((stage.end - stage.start) * self.generator(stage)) @ state
+            state = linalg.expm(stage.length * self.generator(stage)) @ state
         return np.asarray(state[:, :, 0] @ self.today, dtype=np.complex128)
+
+    def diffusion(self, stage: Coefficients) -> Real:
+        """The terms that do not depend on z."""
+        factor = stage.factor
+        return factor.sigma_v**2 * self.noise + factor.kappa * factor.mean * self.inflow
 
     def generator(self, stage: Coefficients) -> Complex:
         """The right side of the equation, shape (z, n, n)."""
         return np.asarray(
-            self.diffusion
+            self.diffusion(stage)
             - np.multiply.outer(stage.reversion, self.dilation)
             + np.multiply.outer(stage.linear, self.linear)
             + np.multiply.outer(stage.root, self.root),
@@ -63,7 +73,8 @@ class Projection:
         basis = linalg.eigh(self.root)[1]
         basis *= np.where(self.one @ basis < 0, -1, 1)
         return Projection(
-            diffusion=basis.T @ self.diffusion @ basis,
+            noise=basis.T @ self.noise @ basis,
+            inflow=basis.T @ self.inflow @ basis,
             dilation=basis.T @ self.dilation @ basis,
             linear=basis.T @ self.linear @ basis,
             root=basis.T @ self.root @ basis,
@@ -72,16 +83,16 @@ class Projection:
         )
 
 
-def project(factor: VarianceFactor, maturity: float, degree: int) -> Projection:
+def project(history: Sequence[Stretch], degree: int) -> Projection:
     """Galerkin's method under the weight w^power exp(-(w - centre)^2 / (2 width^2)), w > 0."""
-    first, last = math.sqrt(factor.start), math.sqrt(mean_variance(factor, maturity))
-    spread = factor.sigma_v / 2 * math.sqrt(maturity * special.exprel(-factor.kappa * maturity))
-    centre = (first + last) / 2
-    width = math.hypot(0.9 * spread, (last - first) / 4, 1e-4 * centre)
+    means = np.sqrt([history[0].first, *(each.last for each in history)])
+    first, least, most = float(means[0]), float(means.min()), float(means.max())
+    spread, feller_power = _spread_and_power(history)
+    centre = (least + most) / 2
+    width = math.hypot(0.9 * spread, (most - least) / 4, 1e-4 * centre)
     reach = (2 * math.sqrt(degree) + 6) * width
     low, high = max(centre - reach, 0.0), centre + reach
     # The law of w piles up like this power at 0. A flatter weight lets spurious modes grow there.
-    feller_power = 4 * factor.kappa * factor.mean / factor.sigma_v**2 - 1
     power = min(max(feller_power, -0.98), 1.0) if low == 0 else 0.0
 
     # The polynomials are in asinh(w / scale), since f varies fastest near 0 at high frequency.
@@ -102,17 +113,29 @@ def project(factor: VarianceFactor, maturity: float, degree: int) -> Projection:
         values, slopes = values @ flat_at_zero, slopes @ flat_at_zero
     basis, slope = values[:-2], slopes[:-2] / jacobian[:, None]
     test = basis.T * weights
-    diffusivity = factor.sigma_v**2 / 8
     # Integrating f_ww by parts takes the weight's logarithmic slope out of the drift.
-    drift = diffusivity * ((feller_power - power) / w + (w - centre) / width**2)
+    drift = (w - centre) / width**2 - (1 + power) / w
     return Projection(
-        diffusion=(test * drift - diffusivity * slope.T * weights) @ slope,
+        noise=(test * drift - slope.T * weights) @ slope / 8,
+        inflow=(test / (2 * w)) @ slope,
         dilation=(test * w / 2) @ slope,
         linear=(test * w**2) @ basis,
         root=(test * w) @ basis,
         one=test.sum(axis=1),
         today=values[-1],
     )
+
+
+def _spread_and_power(history: Sequence[Stretch]) -> tuple[float, float]:
+    """About the largest deviation of w, and the lowest power of its density at 0."""
+    variances, powers = [0.0], []
+    for each in history:
+        factor, decay = each.factor, -each.factor.kappa * each.length
+        noise = max(factor.sigma_v, LEAST_SIGMA_V) ** 2 / 4
+        added = noise * each.length * special.exprel(decay)
+        variances.append(variances[-1] * math.exp(decay) + added)
+        powers.append(factor.kappa * factor.mean / noise - 1)
+    return math.sqrt(max(variances)), min(powers)
 
 
 def _orthonormal(points: Real, weights: Real, degree: int) -> tuple[Real, Real]:

@@ -8,45 +8,56 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from pidesplit.contracts import Cash, Digital, Vanilla
+from pidesplit.contracts import Asset, Cash, Vanilla
 from pidesplit.contracts._dates import SAME_TIME
 from pidesplit.reference._cuts import Region
+from pidesplit.reference._levels import ANYWHERE, Levels, levels_at, overlap
 from pidesplit.reference._modes import Modes
+from pidesplit.reference._scope import Plain
+from pidesplit.reference._timeline import Period, discount_from
 
 Real: TypeAlias = NDArray[np.float64]
-Plain: TypeAlias = Vanilla | Digital | Cash
 
 # A very heavy lower tail widens the grid on both sides, and exp(x) must not overflow.
 LARGEST_LOG = 200.0
+# Indicators kept: enough for one date's, since levels seldom change.
+MOST_KEPT = 8
 
 
 @attrs.frozen(kw_only=True)
 class Date:
+    """The levels watched at `time`, and what 1 of the knock-out's rebate is then worth."""
+
     time: float
-    monitored: bool = False
+    knock_in: Levels = ANYWHERE
+    knock_out: Levels = ANYWHERE
+    discount: float = 1.0
     exercisable: bool = False
 
 
-def dates_of(contract: Plain) -> list[Date]:
+def dates_of(contract: Plain, periods: Sequence[Period]) -> list[Date]:
     """Today, every date of the contract and its maturity, each once and in order."""
-    maturity, barrier = contract.maturity, contract.barrier
-    listed = [Date(time=time, exercisable=True) for time in (*contract.exercise_dates(), maturity)]
-    listed += [Date(time=t, monitored=True) for t in (barrier.dates(maturity) if barrier else ())]
+    maturity, slack = contract.maturity, SAME_TIME * contract.maturity
+    listed: list[tuple[float, dict[str, Any]]] = [
+        (time, {"exercisable": True}) for time in (*contract.exercise_dates(), maturity)
+    ]
+    for barrier in contract.barriers():
+        for time in barrier.dates(maturity):
+            terms: dict[str, Any] = {f"knock_{barrier.knock}": levels_at(barrier, time - slack)}
+            if barrier.knock == "out" and barrier.rebate_at == "maturity":
+                terms["discount"] = discount_from(time, periods)
+            listed.append((time, terms))
     dates = [Date(time=0.0)]
-    for date in sorted(listed, key=lambda date: date.time):
-        last = dates[-1]
-        if date.time > last.time + SAME_TIME * maturity:
-            dates.append(date)
-        else:
-            monitored = last.monitored or date.monitored
-            exercisable = last.exercisable or date.exercisable
-            dates[-1] = Date(time=last.time, monitored=monitored, exercisable=exercisable)
+    for time, terms in sorted(listed, key=lambda entry: entry[0]):
+        if time > dates[-1].time + slack:
+            dates.append(Date(time=time))
+        dates[-1] = attrs.evolve(dates[-1], **terms)
     return dates
 
 
@@ -75,32 +86,38 @@ class Induction:
         if isinstance(contract, Vanilla):
             sign = 1.0 if contract.option == "call" else -1.0
             self._payoff = _Value(-sign * contract.strike * modes.one, sign)
+        elif isinstance(contract, Asset):
+            self._payoff = _Value(0 * modes.one, 1.0)
         else:
             self._payoff = _Value(contract.payout * modes.one)
-        barrier = contract.barrier
-        self._knock_in = barrier is not None and barrier.knock == "in"
-        self._rebate = _Value((barrier.rebate if barrier else 0.0) * modes.one)
-        self._corridor = (
-            self._position(barrier.lower) if barrier and barrier.lower else -math.inf,
-            self._position(barrier.upper) if barrier and barrier.upper else math.inf,
-        )
-        self._inside = Region.everywhere(points).within(*self._corridor).indicator()
+        by_knock = {barrier.knock: barrier for barrier in contract.barriers()}
+        self._knock_in, self._knock_out = by_knock.get("in"), by_knock.get("out")
+        self._indicators: dict[Levels, Real] = {}
 
     def figures(self, dates: Sequence[Date]) -> Real:
         """Price, delta, gamma and theta. `held` is the option, `waiting` a knock-in not yet hit."""
-        held, waiting = _Value(0 * self._modes.one), self._rebate
+        held = _Value(0 * self._modes.one)
+        waiting = _Value((self._knock_in.rebate if self._knock_in else 0.0) * self._modes.one)
         for index in range(len(dates) - 1, 0, -1):
             date, earlier = dates[index], dates[index - 1].time
             region = self._exercise(held, date, is_last=index == len(dates) - 1)
             if self._knock_in:
-                waiting = self._knock(waiting, held, region) if date.monitored else waiting
-                waiting = self._evolve(waiting, earlier, date.time)
-            held = self._decide(held, region, barred=date.monitored and not self._knock_in)
-            held = self._evolve(held, earlier, date.time)
+                waiting = self._evolve(self._wait(waiting, held, region, date), earlier, date.time)
+            held = self._evolve(self._decide(held, region, date), earlier, date.time)
         return self._today(held, waiting, dates[0])
 
     def _position(self, level: float) -> float:
-        return self._node + math.log(level / self._spot) / self._step
+        return self._node + math.log(level / self._spot) / self._step if level else -math.inf
+
+    def _between(self, levels: Levels, region: Region | None = None) -> Real:
+        """The indicator of the spots between two levels, or of a region's part there."""
+        if region is not None:
+            return region.within(*map(self._position, levels)).indicator()
+        if levels not in self._indicators:
+            if len(self._indicators) >= MOST_KEPT:
+                self._indicators.clear()
+            self._indicators[levels] = self._between(levels, Region.everywhere(self._points))
+        return self._indicators[levels]
 
     def _exercise(self, held: _Value, date: Date, is_last: bool) -> Region | None:
         if not date.exercisable:
@@ -115,29 +132,42 @@ class Induction:
         far_paid = region is not None and self._paid[1] == math.inf
         return max(held.slope, self._payoff.slope) if far_paid else held.slope
 
-    def _decide(self, held: _Value, region: Region | None, barred: bool) -> _Value:
-        """The option on a date: first a knock-out's barrier, then exercise."""
-        if not barred and region is None:
+    def _decide(self, held: _Value, region: Region | None, date: Date) -> _Value:
+        """The option on a date: first the knock-out, then exercise."""
+        alive = date.knock_out
+        if alive == ANYWHERE and region is None:
             return held
-        slope = self._slope_after(held, region)
-        if not barred:
-            assert region is not None
-            taken = region.indicator()
-            return self._blend(slope, (1 - taken, held), (taken, self._payoff))
-        parts = [(self._inside, held), (1 - self._inside, self._rebate)]
+        parts = [(self._between(alive), held)]
         if region is not None:
-            taken = region.within(*self._corridor).indicator()
-            parts = [(self._inside - taken, held), parts[1], (taken, self._payoff)]
-        return self._blend(slope if self._corridor[1] == math.inf else 0.0, *parts)
+            taken = self._between(alive, region)
+            parts = [(parts[0][0] - taken, held), (taken, self._payoff)]
+        slope = self._slope_after(held, region) if alive[1] == math.inf else 0.0
+        return self._blend(slope, *parts, *self._rebates(date))
 
-    def _knock(self, waiting: _Value, held: _Value, region: Region | None) -> _Value:
-        """A knock-in on a date: beyond a barrier it is the option, which may be used at once."""
-        parts = [(self._inside, waiting), (1 - self._inside, held)]
+    def _wait(self, waiting: _Value, held: _Value, region: Region | None, date: Date) -> _Value:
+        """A knock-in on a date. Once hit it is the option, which may be used at once."""
+        alive, unhit = date.knock_out, overlap(date.knock_in, date.knock_out)
+        if unhit == ANYWHERE:
+            return waiting
+        parts = [(self._between(alive) - self._between(unhit), held)]
         if region is not None:
-            taken = region.indicator() - region.within(*self._corridor).indicator()
-            parts = [parts[0], (1 - self._inside - taken, held), (taken, self._payoff)]
-        far_inside = self._corridor[1] == math.inf
-        return self._blend(waiting.slope if far_inside else self._slope_after(held, region), *parts)
+            taken = self._between(alive, region) - self._between(unhit, region)
+            parts = [(parts[0][0] - taken, held), (taken, self._payoff)]
+        slope = waiting.slope if unhit[1] == math.inf else self._slope_after(held, region)
+        parts += [(self._between(unhit), waiting), *self._rebates(date)]
+        return self._blend(slope if alive[1] == math.inf else 0.0, *parts)
+
+    def _rebates(self, date: Date) -> list[tuple[Real, _Value]]:
+        lower, upper = date.knock_out
+        sides = ("lower", (0.0, lower)), ("upper", (upper, math.inf))
+        return [
+            (self._between(beyond), _Value(self._rebate(side, date) * self._modes.one))
+            for side, beyond in sides
+            if beyond[0] < beyond[1]
+        ]
+
+    def _rebate(self, side: str, date: Date) -> float:
+        return date.discount * self._knock_out.rebate_for(side) if self._knock_out else 0.0
 
     def _blend(self, slope: float, *parts: tuple[Real, _Value]) -> _Value:
         """The sum of values times weights that add up to 1, with this slope taken out."""
@@ -154,11 +184,11 @@ class Induction:
 
     def _today(self, held: _Value, waiting: _Value, today: Date) -> Real:
         contract, spot = self._contract, self._spot
-        hit = today.monitored and not self._corridor[0] < self._node < self._corridor[1]
-        if hit and not self._knock_in:
-            assert contract.barrier is not None
-            return np.array([contract.barrier.rebate, 0.0, 0.0, 0.0])
-        is_held = hit or not self._knock_in
+        if not today.knock_out[0] < spot < today.knock_out[1]:
+            rebate = self._rebate("lower" if spot <= today.knock_out[0] else "upper", today)
+            deferred = self._knock_out is not None and self._knock_out.rebate_at == "maturity"
+            return np.array([rebate, 0.0, 0.0, deferred * self._modes.rate_today * rebate])
+        is_held = not (self._knock_in and today.knock_in[0] < spot < today.knock_in[1])
         value = held if is_held else waiting
         level, slope, bend, theta = self._modes.read(value.level, self._node)
         price = level + value.slope * spot

@@ -11,22 +11,18 @@ import math
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-import attrs
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 from scipy import fft, linalg
 
-from pidesplit.model import Model, VarianceFactor
-from pidesplit.reference._affine import Complex, mean_variance
+from pidesplit.reference._affine import Complex
 from pidesplit.reference._galerkin import Projection, project
-from pidesplit.reference._timeline import Period
+from pidesplit.reference._timeline import Period, history, live_factors
 from pidesplit.reference._transform import calendar_exponent, stages
 
 Real: TypeAlias = NDArray[np.float64]
 
-# The projection divides by sigma_v, and this much moves no price.
-LEAST_SIGMA_V = 1e-9
 # The matrices are smooth in u, so a long run of modes is interpolated from this many.
 SAMPLES, SAMPLING_ERROR = 20, 1e-10
 # Waves shorter than about three cells are damped, so that a kink's ripples stay near it.
@@ -34,25 +30,14 @@ FILTER_STRENGTH, FILTER_ORDER = 36.0, 20
 MOST_KEPT_BYTES = 3e8
 
 
-def live_factors(model: Model, maturity: float) -> list[VarianceFactor]:
-    """The factors that are not 0 for ever."""
-    return [
-        attrs.evolve(factor, sigma_v=max(factor.sigma_v, LEAST_SIGMA_V))
-        for factor in model.diffusion.factors()
-        if mean_variance(factor, maturity) > 0
-    ]
-
-
 class Modes:
     """Evolution on a periodic grid of this `width`, with any number of points."""
 
-    def __init__(self, model: Model, periods: Sequence[Period], width: float, degree: int) -> None:
+    def __init__(self, periods: Sequence[Period], width: float, degree: int) -> None:
         self._periods, self._width, self._maturity = periods, width, periods[-1].end
-        self._has_factors = bool(model.diffusion.factors())
-        self.dividend_today = periods[0].dividend
+        self.rate_today, self.dividend_today = periods[0].rate, periods[0].dividend
         self._factors = [
-            (factor, project(factor, self._maturity, degree).nodal())
-            for factor in live_factors(model, self._maturity)
+            (i, project(history(periods, i), degree).nodal()) for i in live_factors(periods)
         ]
         self.one: Real = np.ones(1)
         self._today: Real = np.ones(1)
@@ -83,10 +68,10 @@ class Modes:
         spectrum = fft.rfft(np.roll(values, -node, axis=0), axis=0) * (2 / points)
         spectrum[0] /= 2
         change = self._exponent(period, z)[:, None] * spectrum
-        for axis, (factor, projection) in enumerate(self._factors):
-            (stage,) = stages(factor, [period], z)
+        for axis, (index, projection) in enumerate(self._factors):
+            (stage,) = stages(index, [period], z)
             terms = (
-                (np.ones_like(z), projection.diffusion),
+                (np.ones_like(z), projection.diffusion(stage)),
                 (-stage.reversion, projection.dilation),
                 (stage.linear, projection.linear),
                 (stage.root, projection.root),
@@ -101,7 +86,7 @@ class Modes:
 
     def _exponent(self, period: Period, z: Complex) -> Complex:
         drift = (period.rate - period.dividend) * z - period.rate
-        return calendar_exponent(period, z, self._has_factors) + drift
+        return calendar_exponent(period, z) + drift
 
     def _overlaps(self, start: float, end: float) -> list[tuple[Period, float]]:
         lengths = ((each, min(each.end, end) - max(each.start, start)) for each in self._periods)
@@ -122,12 +107,12 @@ class Modes:
         modes = np.arange(float(count))
         damping = FILTER_STRENGTH * (modes / modes[-1]) ** FILTER_ORDER
         result = [np.exp(length * self._exponent(period, self._z(modes)) - damping)]
-        for axis, (factor, projection) in enumerate(self._factors, start=1):
+        for axis, (index, projection) in enumerate(self._factors, start=1):
             # A finer grid of the same width only adds modes.
             blocks = [kept[axis]] if kept else []
             done = len(blocks[0]) if blocks else 0
             if done < count:
-                blocks += _sampled(self._exact(factor, projection, period, length), modes[done:])
+                blocks += _sampled(self._exact(index, projection, period, length), modes[done:])
             result.append(np.concatenate(blocks) if len(blocks) > 1 else blocks[0])
         if sum(each.nbytes for entry in self._kept.values() for each in entry) > MOST_KEPT_BYTES:
             self._kept.clear()
@@ -135,10 +120,10 @@ class Modes:
         return result
 
     def _exact(
-        self, factor: VarianceFactor, projection: Projection, period: Period, length: float
+        self, index: int, projection: Projection, period: Period, length: float
     ) -> Callable[[Real], Complex]:
         def matrices(modes: Real) -> Complex:
-            (stage,) = stages(factor, [period], self._z(modes))
+            (stage,) = stages(index, [period], self._z(modes))
             return np.asarray(linalg.expm(length * projection.generator(stage)), np.complex128)
 
         return matrices

@@ -1,7 +1,8 @@
-"""A batch of simulated paths, each with its chance of not having hit the barrier."""
+"""A batch of simulated paths, which reports its moves to a ledger of barrier hits."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from typing import TypeAlias
 
@@ -10,15 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pidesplit._inputs.callables import evaluate
-from pidesplit.model import Diffusion, Leg
-from pidesplit.reference._bridge import Corridor
-from pidesplit.reference._schedule import Step
+from pidesplit.model import CashDividend, Diffusion, Leg
+from pidesplit.reference._hits import Hits
+from pidesplit.reference._schedule import Schedule, Step, Watch
 from pidesplit.reference._variance_paths import VarianceStep, step_variance
 
 Real: TypeAlias = NDArray[np.float64]
-Selection: TypeAlias = NDArray[np.intp] | slice
 
-EVERY_PATH = slice(None)
 # Stands for a spot that a dividend has wiped out, and keeps its logarithm finite.
 RUINED = 1e-200
 
@@ -33,40 +32,41 @@ class _Diffusive:
 
 
 class Paths:
-    """Each array has one entry for each path.
-
-    `x` is log(S / today's spot). Given the points drawn so far, `survival` is the chance of no hit
-    and `touch_value` is today's value of 1 paid at the hit.
-    """
+    """Each array has one entry for each path. `x` is log(S / today's spot)."""
 
     def __init__(
-        self,
-        diffusion: Diffusion,
-        spot: float,
-        corridor: Corridor,
-        count: int,
-        random: np.random.Generator,
+        self, diffusion: Diffusion, spot: float, hits: Hits, count: int, random: np.random.Generator
     ) -> None:
         self._diffusion = diffusion
         self._spot = spot
-        self._corridor = corridor
+        self._hits = hits
         self._random = random
-        self._variances = {factor: np.full(count, factor.start) for factor in diffusion.factors()}
+        self._variances: dict[str, Real] = {}
         self.x = np.zeros(count)
-        self.survival = np.ones(count)
-        self.touch_value = np.zeros(count)
 
     def spots(self) -> Real:
         return self._spot * np.exp(self.x)
 
-    def check_barrier(self, discount: float) -> None:
-        self._survive(EVERY_PATH, self._corridor.contains(self.x).astype(float), discount)
+    def run(self, schedule: Schedule) -> None:
+        factors = schedule.steps[0].period.factors
+        self._variances = {each.clock: np.full(self.x.size, each.start) for each in factors}
+        self._hits.look(schedule.before_dividends, self.x, 1.0)
+        self._pay(schedule.dividends)
+        self._hits.look(schedule.today, self.x, 1.0)
+        for step in schedule.steps:
+            self._advance(step)
 
-    def advance(self, step: Step) -> None:
+    def _pay(self, dividends: Sequence[CashDividend]) -> None:
+        for paid in dividends:
+            left = np.exp(self.x) * (1 - (paid.share or 0)) - (paid.amount or 0) / self._spot
+            self.x = np.log(np.maximum(left, RUINED))
+
+    def _advance(self, step: Step) -> None:
         clocks = {}
-        for factor, variance in self._variances.items():
-            clocks[factor.clock] = step_variance(factor, variance, step.length, self._random)
-            self._variances[factor] = clocks[factor.clock].end
+        for factor in step.period.factors:
+            start = self._variances[factor.clock]
+            clocks[factor.clock] = step_variance(factor, start, step.length, self._random)
+            self._variances[factor.clock] = clocks[factor.clock].end
         diffusive = self._diffuse(step, clocks)
         move = diffusive.move.copy()
         expected_jumps = np.empty((len(step.sources), self.x.size))
@@ -75,15 +75,13 @@ class Paths:
             row[:] = source.rate * business_time
             move -= source.compensator * business_time
 
-        if step.monitored_throughout:
+        if step.throughout != Watch():
             self._move_from_jump_to_jump(step, attrs.evolve(diffusive, move=move), expected_jumps)
         else:
             self.x += move
             self._add_jumps(step, expected_jumps)
-        if step.cash_dividend:
-            self.x = np.log(np.maximum(np.exp(self.x) - step.cash_dividend / self._spot, RUINED))
-        if step.monitored_at_end:
-            self.check_barrier(float(_discount(step, np.ones(()))))
+        self._pay(step.dividends)
+        self._hits.look(step.at_end, self.x, _discount(step, np.ones(())))
 
     def _diffuse(self, step: Step, clocks: dict[str, VarianceStep]) -> _Diffusive:
         period, count = step.period, self.x.size
@@ -93,7 +91,7 @@ class Paths:
             volatility = volatility * evaluate("model.diffusion.leverage", leverage, self.spots())
         total = np.full(count, 0.0 if clocks else step.length)
         independent, noise, covariation = total.copy(), np.zeros(count), np.zeros(count)
-        for factor in self._variances:
+        for factor in period.factors:
             clock = clocks[factor.clock]
             total += clock.integral
             independent += (1 - factor.rho**2) * clock.integral
@@ -124,7 +122,7 @@ class Paths:
 
         Time is a fraction of the step; `move` is what the diffusion has still to cover.
         """
-        random, corridor = self._random, self._corridor
+        random, hits, watch = self._random, self._hits, step.throughout
         move, variance, skew = diffusive.move, diffusive.variance, diffusive.skew
         thresholds = np.cumsum(expected_jumps, axis=0)
         rate = expected_jumps.sum(axis=0)
@@ -140,11 +138,8 @@ class Paths:
             covered[jumps] = share * move[jumps] + scatter * random.standard_normal(jumps.size)
 
             start = self.x[active]
-            met = variance * wait
-            if self._variances:
-                met = corridor.variance_on_the_way(start + covered / 2, met, skew)
-            chance = corridor.survival(start, start + covered, met)
-            self._survive(active, chance, _discount(step, now + wait / 2))
+            bridge = start, start + covered, variance * wait, skew if self._variances else None
+            hits.cross(watch, active, *bridge, _discount(step, now + wait / 2))
             self.x[active] = start + covered
 
             active, now, move = active[jumps], (now + wait)[jumps], (move - covered)[jumps]
@@ -153,12 +148,7 @@ class Paths:
             for index, source in enumerate(step.sources):
                 jumping = active[chosen == index]
                 self.x[jumping] += source.draw(random, jumping.size)
-            inside = corridor.contains(self.x[active])
-            self._survive(active, inside.astype(float), _discount(step, now))
-
-    def _survive(self, paths: Selection, chance: Real, discount: Real | float) -> None:
-        self.touch_value[paths] += self.survival[paths] * (1 - chance) * discount
-        self.survival[paths] *= chance
+            hits.look(watch, self.x[active], _discount(step, now), active)
 
 
 def _business_time(leg: Leg, length: float, clocks: dict[str, VarianceStep]) -> Real | float:

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from pidesplit.model import Model
 from pidesplit.reference._timeline import Period
 from pidesplit.reference._transform import Transform
 
@@ -18,13 +17,13 @@ FIRST_WIDTH, NARROWEST, WIDEST = 32.0, 0.01, 2000.0
 ROUNDING = 1e-13
 
 
-def reach(model: Model, periods: Sequence[Period], chance: float) -> tuple[float, float, float]:
+def reach(periods: Sequence[Period], chance: float) -> tuple[float, float, float]:
     """Distances below and above today's log spot, and the chance of ending beyond them.
 
     The grid starts wide, because on a narrow one a rare and distant jump wraps round unseen. It
     widens while its ends hold any of the law, and then narrows for a sharper view.
     """
-    transform, width = Transform(model, periods), FIRST_WIDTH
+    transform, width = Transform(periods), FIRST_WIDTH
     below, above, lost = _tails(transform, width, chance)
     while max(below, above) > 0.4 * width and width < WIDEST:
         width *= 3

@@ -5,72 +5,93 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import attrs
 
-from pidesplit.contracts import Contract
+from pidesplit.contracts import Barrier, Contract
 from pidesplit.contracts._dates import SAME_TIME
-from pidesplit.model import Market, Model
+from pidesplit.model import CashDividend, Market, Model
+from pidesplit.model._term import knots_of
 from pidesplit.reference._jump_sources import JumpSource, jump_source
+from pidesplit.reference._levels import ANYWHERE, Levels, levels_at
+from pidesplit.reference._scope import dividends_due
 from pidesplit.reference._timeline import Period, periods_until
 
 
 @attrs.frozen(kw_only=True)
+class Watch:
+    """The levels that are watched at some time."""
+
+    knock_in: Levels = ANYWHERE
+    knock_out: Levels = ANYWHERE
+
+
+@attrs.frozen(kw_only=True)
 class Step:
-    """`discount` is to the start. At the end the dividend comes first, then the barrier."""
+    """`discount` is to the start. At the end dividends come first, then the barriers."""
 
     start: float
     length: float
     period: Period
     sources: Sequence[JumpSource]
     discount: float
-    monitored_throughout: bool
-    monitored_at_end: bool
-    cash_dividend: float
+    throughout: Watch
+    dividends: Sequence[CashDividend]
+    at_end: Watch
 
 
 @attrs.frozen(kw_only=True)
 class Schedule:
-    """`discount` is to maturity."""
+    """`discount` is to maturity. A continuous barrier is also watched before today's dividends."""
 
-    paid_today: float
-    monitored_today: bool
+    before_dividends: Watch
+    dividends: Sequence[CashDividend]
+    today: Watch
     steps: Sequence[Step]
     discount: float
 
 
 def schedule_for(model: Model, contract: Contract, market: Market, steps: int) -> Schedule:
     """Steps no longer than maturity / `steps`."""
-    maturity, barrier = contract.maturity, contract.barrier
+    maturity, barriers = contract.maturity, contract.barriers()
     slack = SAME_TIME * maturity
     periods = periods_until(maturity, model, market)
     sources = [[jump_source(*item) for item in period.legs.items()] for period in periods]
-    dividends = [paid for paid in market.cash_dividends if slack < paid.time <= maturity + slack]
-    dates = barrier.dates(maturity) if barrier else ()
-    window = barrier.span(maturity) if barrier and barrier.continuous else ()
+    dividends = dividends_due(market, maturity)
 
     ends = [period.end for period in periods]
+    times = [*ends, *(paid.time for paid in dividends)]
+    for barrier in barriers:
+        times += barrier.dates(maturity)
+        if barrier.continuous:
+            times += [*barrier.span(maturity), *(t for t in knots_of(barrier) if t < maturity)]
     events = [0.0]
-    for time in sorted([*ends, *dates, *window, *(paid.time for paid in dividends)]):
+    for time in sorted(times):
         if time > events[-1] + slack:
             events.append(time)
 
     def event_at(time: float) -> int:
         return min(bisect_left(events, time - slack), len(events) - 1)
 
-    watched = range(event_at(window[0]), event_at(window[1]) + 1) if window else range(0)
-    checked = {event_at(time) for time in dates}.union(watched)
-    amounts: dict[int, float] = defaultdict(float)
+    due: dict[int, list[CashDividend]] = defaultdict(list)
     for paid in dividends:
-        amounts[max(event_at(paid.time), 1)] += paid.amount
+        due[event_at(paid.time)].append(paid)
+    before: list[dict[str, Levels]] = [{} for _ in events]
+    after: list[dict[str, Levels]] = [{} for _ in events]
+    for barrier in barriers:
+        for watches, found in zip(
+            (before, after), _watched(barrier, events, event_at), strict=True
+        ):
+            for event, levels in found.items():
+                watches[event][f"knock_{barrier.knock}"] = levels
 
     plan, discount = [], 1.0
     for event, (start, end) in enumerate(pairwise(events), start=1):
         piece = min(bisect_left(ends, (start + end) / 2), len(ends) - 1)
         count = max(math.ceil((end - start) / maturity * steps - 1e-6), 1)
-        length = (end - start) / count
+        length, throughout = (end - start) / count, Watch(**before[event])
         for i in range(count):
             is_last = i == count - 1
             step = Step(
@@ -79,13 +100,34 @@ def schedule_for(model: Model, contract: Contract, market: Market, steps: int) -
                 period=periods[piece],
                 sources=[source for source in sources[piece] if source.rate > 0],
                 discount=discount,
-                monitored_throughout=event - 1 in watched and event in watched,
-                monitored_at_end=is_last and event in checked,
-                cash_dividend=amounts[event] if is_last else 0.0,
+                throughout=throughout,
+                dividends=due[event] if is_last else (),
+                at_end=Watch(**after[event]) if is_last else Watch(),
             )
             plan.append(step)
             discount *= math.exp(-step.period.rate * length)
-    paid_today = sum(paid.amount for paid in market.cash_dividends if paid.time <= slack)
     return Schedule(
-        paid_today=paid_today, monitored_today=0 in checked, steps=plan, discount=discount
+        before_dividends=Watch(**before[0]),
+        dividends=due[0],
+        today=Watch(**after[0]),
+        steps=plan,
+        discount=discount,
     )
+
+
+def _watched(
+    barrier: Barrier, events: Sequence[float], event_at: Callable[[float], int]
+) -> tuple[dict[int, Levels], dict[int, Levels]]:
+    """By event, the levels on the way to it, and the levels once its dividends are paid."""
+    maturity = events[-1]
+    if not barrier.continuous:
+        slack = SAME_TIME * maturity
+        return {}, {event_at(t): levels_at(barrier, t - slack) for t in barrier.dates(maturity)}
+    first, last = map(event_at, barrier.span(maturity))
+    before = {
+        event: levels_at(barrier, (events[event - 1] + events[event]) / 2)
+        for event in range(first + 1, last + 1)
+    }
+    final = before.get(last) or levels_at(barrier, events[last] - SAME_TIME * maturity)
+    after = {event: before.get(event + 1, final) for event in range(first, last + 1)}
+    return before | ({0: after[0]} if first == 0 else {}), after

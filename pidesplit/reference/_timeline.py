@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import attrs
+import numpy as np
 
 from pidesplit._inputs.errors import InputError
-from pidesplit.model import Leg, Market, Model
+from pidesplit.model import Leg, Market, Model, VarianceFactor
+from pidesplit.reference._scope import type_name
 
 
 @attrs.frozen(kw_only=True)
@@ -20,6 +23,7 @@ class Period:
     rate: float
     dividend: float
     volatility: float
+    factors: Sequence[VarianceFactor]
     legs: Mapping[str, Leg]
 
     @property
@@ -42,8 +46,65 @@ def periods_until(maturity: float, model: Model, market: Market) -> list[Period]
             end=end,
             rate=frozen.rate,
             dividend=frozen.dividend,
-            volatility=model.diffusion.volatility(middle),
+            volatility=model.diffusion.at(middle).volatility(middle),
+            factors=_square_root_factors(model, middle),
             legs=model.legs_at(middle),
         )
         periods.append(period)
+    if len({tuple(factor.clock for factor in period.factors) for period in periods}) > 1:
+        raise _refusal(model, "must have the same factors at all times")
     return periods
+
+
+def discount_from(time: float, periods: Sequence[Period]) -> float:
+    """The value at `time` of 1 paid at maturity."""
+    return math.exp(-sum(each.rate * max(each.end - max(each.start, time), 0) for each in periods))
+
+
+def _square_root_factors(model: Model, time: float) -> list[VarianceFactor]:
+    if model.diffusion.at(time).backbone(np.ones(1)) is not None:
+        raise _refusal(model, "must have no backbone")
+    factors = model.factors_at(time)
+    # A subclass may have changed the drift, the noise or the variance.
+    known = [factor for factor in factors if type(factor) is VarianceFactor]
+    if len(known) < len(factors):
+        raise _refusal(model, "must have only square-root factors, of type VarianceFactor,")
+    return known
+
+
+def _refusal(model: Model, rule: str) -> InputError:
+    name = type_name(model.diffusion)
+    return InputError("model.diffusion.type", name, f"{rule} for a reference price")
+
+
+@attrs.frozen(kw_only=True)
+class Stretch:
+    """One factor in one period. `first` is E V at the start of it."""
+
+    factor: VarianceFactor
+    length: float
+    first: float
+
+    def mean_after(self, time: float) -> float:
+        decay = -self.factor.kappa * time
+        return self.first * math.exp(decay) - self.factor.mean * math.expm1(decay)
+
+    @property
+    def last(self) -> float:
+        return self.mean_after(self.length)
+
+
+def history(periods: Sequence[Period], index: int) -> list[Stretch]:
+    """The factor of this index in each period."""
+    stretches: list[Stretch] = []
+    for period in periods:
+        factor = period.factors[index]
+        first = stretches[-1].last if stretches else factor.start
+        stretches.append(Stretch(factor=factor, length=period.length, first=first))
+    return stretches
+
+
+def live_factors(periods: Sequence[Period]) -> list[int]:
+    """The indices of the factors that are not 0 for ever."""
+    indices = range(len(periods[0].factors))
+    return [i for i in indices if any(each.last > 0 for each in history(periods, i))]

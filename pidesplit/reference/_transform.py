@@ -11,37 +11,34 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pidesplit.model import Model, VarianceFactor
 from pidesplit.reference._affine import (
+    NEGLIGIBLE_SIGMA_V,
     Coefficients,
     Complex,
     deterministic_exponent,
-    mean_variance,
     riccati_exponent,
 )
 from pidesplit.reference._galerkin import Projection, project
-from pidesplit.reference._timeline import Period
+from pidesplit.reference._timeline import Period, history, live_factors
 
 DEGREES = (6, 10, 14, 19, 24, 30, 38, 48, 60, 76, 96)
-NEGLIGIBLE_SIGMA_V = 1e-12
 
 
 class Transform:
     """Evaluates M(1/2 + iu), and remembers the polynomial degree that the last call needed."""
 
-    def __init__(self, model: Model, periods: Sequence[Period]) -> None:
+    def __init__(self, periods: Sequence[Period]) -> None:
         self._periods = periods
-        self._factors = model.diffusion.factors()
         self._level = 0
-        self._maturity = periods[-1].end
-        rooted = {leg.clock for leg in model.jumps if leg.activity == "sqrt"}
-        self._non_affine = [
-            factor
-            for factor in self._factors
-            if factor.clock in rooted
-            and factor.sigma_v > NEGLIGIBLE_SIGMA_V
-            and mean_variance(factor, self._maturity) > 0
+        self._histories = {i: history(periods, i) for i in live_factors(periods)}
+        self._moving = [
+            i
+            for i, stretches in self._histories.items()
+            if any(each.factor.sigma_v > NEGLIGIBLE_SIGMA_V for each in stretches)
         ]
+        legs = (leg for period in periods for leg in period.legs.values())
+        rooted = {leg.clock for leg in legs if leg.activity == "sqrt"}
+        self._non_affine = [i for i in self._moving if periods[0].factors[i].clock in rooted]
         self._projections: dict[int, list[Projection]] = {}
 
     @property
@@ -100,11 +97,11 @@ class Transform:
     def _projected(self, z: Complex, degree: int) -> Complex:
         factors = self._non_affine
         if degree not in self._projections:
-            self._projections[degree] = [project(f, self._maturity, degree) for f in factors]
+            self._projections[degree] = [project(self._histories[i], degree) for i in factors]
         product = np.ones_like(z)
-        for factor, projection in zip(factors, self._projections[degree], strict=True):
+        for index, projection in zip(factors, self._projections[degree], strict=True):
             with np.errstate(over="ignore", invalid="ignore"):
-                share = projection.share(stages(factor, self._periods, z))
+                share = projection.share(stages(index, self._periods, z))
                 # A low degree can blow up. A finite stand-in then disagrees with the next degree.
                 product *= np.where(np.abs(share) < degree, share, degree)
         return product
@@ -112,34 +109,34 @@ class Transform:
     def _closed_exponent(self, z: Complex) -> Complex:
         exponent = np.zeros_like(z)
         for period in self._periods:
-            exponent += period.length * calendar_exponent(period, z, bool(self._factors))
-        for factor in self._factors:
-            if factor not in self._non_affine:
-                moves = factor.sigma_v > NEGLIGIBLE_SIGMA_V
-                solve = riccati_exponent if moves else deterministic_exponent
-                exponent += solve(factor, stages(factor, self._periods, z))
+            exponent += period.length * calendar_exponent(period, z)
+        for index, stretches in self._histories.items():
+            if index not in self._moving:
+                exponent += deterministic_exponent(stretches, stages(index, self._periods, z))
+            elif index not in self._non_affine:
+                exponent += riccati_exponent(stages(index, self._periods, z))
         return exponent
 
 
-def stages(factor: VarianceFactor, periods: Sequence[Period], z: Complex) -> list[Coefficients]:
+def stages(index: int, periods: Sequence[Period], z: Complex) -> list[Coefficients]:
     """The coefficients of one factor's equation in each period."""
     return [
         Coefficients(
-            start=period.start,
-            end=period.end,
+            factor=factor,
+            length=period.length,
             reversion=factor.kappa - factor.rho * factor.sigma_v * period.volatility * z,
             linear=_brownian_exponent(period, z)
             + _jump_exponent(period, z, factor.clock, ("linear",)),
             root=_jump_exponent(period, z, factor.clock, ("sqrt",)),
         )
-        for period in periods
+        for period, factor in ((each, each.factors[index]) for each in periods)
     ]
 
 
-def calendar_exponent(period: Period, z: Complex, has_factors: bool) -> Complex:
+def calendar_exponent(period: Period, z: Complex) -> Complex:
     """The yearly exponent of what no variance factor drives."""
     jumps = _jump_exponent(period, z, None, ("sqrt", "linear"))
-    return jumps if has_factors else jumps + _brownian_exponent(period, z)
+    return jumps if period.factors else jumps + _brownian_exponent(period, z)
 
 
 def _brownian_exponent(period: Period, z: Complex) -> Complex:

@@ -7,6 +7,7 @@ from scipy import integrate
 from pidesplit.model import VarianceFactor
 from pidesplit.reference._affine import Coefficients, riccati_exponent
 from pidesplit.reference._galerkin import project
+from pidesplit.reference._timeline import Stretch
 
 Z = 0.5 + 1j * np.array([0, 0.3, 1, 3, 10, 30])
 
@@ -21,8 +22,8 @@ def stage_of(factor, start, end, sigma, intensity):
     # Jumps of one size give the linear term a large imaginary part, which winds the logarithm.
     jumps = intensity * (np.expm1(0.2 * Z) - Z * np.expm1(0.2))
     return Coefficients(
-        start=start,
-        end=end,
+        factor=factor,
+        length=end - start,
         reversion=factor.kappa - factor.rho * factor.sigma_v * sigma * Z,
         linear=sigma**2 / 2 * Z * (Z - 1) + jumps,
         root=np.zeros_like(Z),
@@ -47,7 +48,7 @@ def test_riccati_exponent_stays_on_the_right_branch(seed):
 
         state = integrate.solve_ivp(speed, (0, 4), state, "DOP853", rtol=1e-11, atol=1e-12).y[:, -1]
     expected = state[Z.size :] + factor.start * state[: Z.size]
-    np.testing.assert_allclose(riccati_exponent(factor, stages), expected, rtol=1e-8)
+    np.testing.assert_allclose(riccati_exponent(stages), expected, rtol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -63,5 +64,6 @@ def test_riccati_exponent_stays_on_the_right_branch(seed):
 def test_galerkin_agrees_with_the_closed_form(start, kappa, sigma_v, rho):
     factor = factor_of(start, kappa, sigma_v, rho)
     stages = [stage_of(factor, 0, 0.3, 0.2, 0), stage_of(factor, 0.3, 1, 0.1, 0.5)]
-    expected = np.exp(riccati_exponent(factor, stages))
-    np.testing.assert_allclose(project(factor, 1, 60).share(stages), expected, rtol=0, atol=1e-9)
+    expected = np.exp(riccati_exponent(stages))
+    projection = project([Stretch(factor=factor, length=1, first=start)], 60)
+    np.testing.assert_allclose(projection.share(stages), expected, rtol=0, atol=1e-9)
