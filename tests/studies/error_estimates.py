@@ -12,9 +12,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import attrs
 
 import pidesplit as ps
-from tests.random_jobs import CONTRACTS, MODELS, random_job
 from tests.studies import truth_cache
-from tests.studies.job_sets import SETS, members
+from tests.studies.assembled_jobs import ALL_CONTRACTS, ALL_MODELS, study_job
+from tests.studies.job_sets import FAMILIES, SETS, members
 from tests.studies.report import report
 from tests.studies.trials import trial
 from tests.studies.truths import independent_truth
@@ -41,13 +41,12 @@ def keyed_truth(key, job):
 
 def truths_of(chosen, workers, cache=None):
     """Each member's independent truth, or None."""
-    jobs = [random_job(*member, extras=True) for member in chosen]
+    jobs = [study_job(*member) for member in chosen]
     keys, known = [truth_cache.job_key(job) for job in jobs], truth_cache.load(cache)
     missing = [(key, job) for key, job in zip(keys, jobs, strict=True) if key not in known]
     fresh, stored = {}, time.monotonic()
     for key, found in each_result(keyed_truth, missing, workers):
-        if found is not None:
-            known[key] = fresh[key] = found
+        known[key] = fresh[key] = found
         if time.monotonic() > stored + STORE_EVERY_SECONDS:
             truth_cache.store(cache, fresh)
             fresh, stored = {}, time.monotonic()
@@ -73,15 +72,18 @@ def main(arguments=None):
     add = parser.add_argument
     add("--set", choices=SETS, default="final")
     add("--first-seed", type=int, help="in place of the set's own, for a fresh set")
-    add("--models", nargs="+", choices=MODELS, default=MODELS)
-    add("--contracts", nargs="+", choices=CONTRACTS, default=CONTRACTS)
+    add("--families", choices=FAMILIES, default="all")
+    add("--models", nargs="+", choices=ALL_MODELS, default=ALL_MODELS)
+    add("--contracts", nargs="+", choices=ALL_CONTRACTS, default=ALL_CONTRACTS)
     add("--limit", type=int, help="only this many jobs, spread over the families")
     add("--workers", type=int, default=2)
     add("--truths", metavar="FILE.json", help="a cache of the independent truths")
     add("--truths-only", action="store_true", help="fill the cache and price nothing")
     add("--save", metavar="FILE.jsonl", help="one line for each trial")
     options = parser.parse_args(arguments)
-    chosen = members(options.set, options.models, options.contracts, options.first_seed)
+    chosen = members(
+        options.set, options.models, options.contracts, options.first_seed, options.families
+    )
     chosen = chosen[: options.limit]
     if options.truths_only:
         known = truths_of(chosen, options.workers, options.truths)

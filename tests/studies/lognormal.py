@@ -33,9 +33,6 @@ class Lognormal:
         self.layer = self.sigma**2 / (abs(self.drift) + self.sigma**2)
         self.pieces = linear_pieces(job.contract)
         self.kinks = [self.log(piece[0]) for piece in self.pieces[1:]]
-        if barrier := job.contract.barrier:
-            self.lower = self.log(barrier.lower) if barrier.lower else -math.inf
-            self.upper = self.log(barrier.upper) if barrier.upper else math.inf
 
     def log(self, level):
         return math.log(level / self.market.spot)
@@ -71,6 +68,8 @@ class Lognormal:
 
     def with_barrier(self, x):
         barrier, maturity = self.contract.barrier, self.contract.maturity
+        self.lower = self.log(barrier.lower) if barrier.lower else -math.inf
+        self.upper = self.log(barrier.upper) if barrier.upper else math.inf
         start, end = barrier.span(maturity)
         knock_in = barrier.knock == "in"
         if start == 0:
@@ -94,13 +93,17 @@ class Lognormal:
         if barrier.knock == "in":
             values, rebate = values - barrier.rebate * math.exp(-self.rate * left), 0
         else:
-            rebate = barrier.rebate * self.at_hit(x, time)
+            rebate = self.at_hit(x, time, [barrier.rebate] * 2, self.rate)
+        return self.surviving(x, y, time) @ (weights * values) + rebate
+
+    def surviving(self, x, y, time):
+        """The same as `density`, for the paths that miss both barriers."""
         density = 0
         for shift in self.shifts(time):
             mirror = self.lower if math.isfinite(self.lower) else self.upper
             density += self.density(x, y, time, x + shift)
             density -= self.density(x, y, time, 2 * mirror - x + shift)
-        return density @ (weights * values) + rebate
+        return density
 
     def shifts(self, time):
         width = self.upper - self.lower
@@ -117,18 +120,18 @@ class Lognormal:
         exponent += (self.drift / self.sigma**2 * (image - x))[:, None] - self.rate * time
         return np.exp(exponent) / math.sqrt(2 * math.pi * variance)
 
-    def at_hit(self, x, time):
-        """The value of 1 paid at the hit. At negative rates `speed` can be imaginary."""
+    def at_hit(self, x, time, rebates, rate):
+        """The lower and upper rebates, discounted from the hit. `speed` can be imaginary."""
         variance, total = self.sigma**2, 0
-        speed = np.sqrt(complex(self.drift**2 + 2 * self.rate * variance))
-        for level, inward in (self.lower, 1), (self.upper, -1):
+        speed = np.sqrt(complex(self.drift**2 + 2 * rate * variance))
+        for level, inward, rebate in (self.lower, 1, rebates[0]), (self.upper, -1, rebates[1]):
             for shift in self.shifts(time) if math.isfinite(level) else ():
                 sign = 1 if shift >= 0 else -1
                 distance = sign * (inward * (x - level) + shift)
                 for root in speed, -speed:
                     chance = log_ndtr((root * time - distance) / math.sqrt(variance * time))
                     tilt = (self.drift * (level - x) - root * distance) / variance
-                    total += sign * np.exp(tilt + chance).real
+                    total += rebate * sign * np.exp(tilt + chance).real
         return total
 
     def nodes(self, x, time, breaks):

@@ -5,7 +5,7 @@ import statistics
 from collections import Counter
 from typing import NamedTuple
 
-from tests.random_jobs import CONTRACTS, MODELS
+from tests.studies.assembled_jobs import ALL_CONTRACTS, ALL_MODELS
 from tests.studies.figures import FIGURES
 
 SLOW_SECONDS = 10
@@ -66,7 +66,7 @@ def table(trials):
     yield "|---|" + "--:|" * (len(HEADINGS) - 1)
     groups = {
         name: [each for each in trials if name in (each.model, each.contract)]
-        for name in (*CONTRACTS, *MODELS)
+        for name in (*ALL_CONTRACTS, *ALL_MODELS)
     }
     for name, group in (groups | {"**all**": trials}).items():
         if group:

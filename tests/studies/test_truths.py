@@ -8,6 +8,7 @@ import pidesplit as ps
 from tests.random_jobs import CONTRACTS, MODELS, random_job
 from tests.studies import error_estimates, truth_cache
 from tests.studies.americans import limit_of_bermudans
+from tests.studies.assembled_jobs import ALL_CONTRACTS, ALL_MODELS
 from tests.studies.figures import FIGURES
 from tests.studies.job_sets import members
 from tests.studies.report import report, summary
@@ -64,11 +65,13 @@ def test_the_limit_of_bermudans_is_quantlibs_american():
 
 def test_the_sets_cover_every_family_and_share_no_job():
     tuning, final = members("tuning"), members("final")
-    assert len(final) >= 3200
+    assert len(final) >= 3600
     assert max(seed for *_, seed in tuning) < 1000
-    assert min(seed for *_, seed in final) == 10_000
+    assert min(seed for *_, seed in final) == 20_000
     for chosen in tuning, final:
-        assert len({member[:2] for member in chosen}) == len(MODELS) * len(CONTRACTS)
+        families = {member[:2] for member in chosen}
+        assert families > {(model, contract) for model in MODELS for contract in CONTRACTS}
+        assert {name for family in families for name in family} == {*ALL_MODELS, *ALL_CONTRACTS}
 
 
 def test_a_vague_truth_passes_nothing_and_hides_no_miss():

@@ -7,7 +7,7 @@ import warnings
 import attrs
 
 import pidesplit as ps
-from tests.random_jobs import random_job
+from tests.studies.assembled_jobs import study_job
 from tests.studies.figures import FIGURES, truth
 from tests.studies.truths import estimates_of, figures_of, finer_solve, independent_truth
 
@@ -60,11 +60,11 @@ class Trial:
         return self.uncertainties[name] <= needed or self.misses(name)
 
 
-def trial(model, contract, seed, known=None):
-    """`known` is the job's independent truth, if it is at hand."""
-    data = random_job(model, contract, seed, extras=True)
+def trial(model, contract, seed, known=...):
+    """`known` is the job's independent truth, or None if it has none. By default it is sought."""
+    data = study_job(model, contract, seed)
     job, unknown = ps.Job.from_dict(data), [math.nan] * len(FIGURES)
-    known = known or independent_truth(job)
+    known = independent_truth(job) if known is ... else known
     results, estimates, started = unknown, unknown, time.perf_counter()
     outcome = {"converged": False, "grid": None}
     with warnings.catch_warnings():

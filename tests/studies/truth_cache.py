@@ -1,4 +1,4 @@
-"""Independent truths, kept in a JSON file under a hash of the job."""
+"""Independent truths, kept in a JSON file under a hash of the job. Null means there is none."""
 
 import hashlib
 import json
@@ -15,13 +15,14 @@ def job_key(job):
 def load(path):
     if path is None or not Path(path).exists():
         return {}
-    return {key: Truth(**entry) for key, entry in json.loads(Path(path).read_text()).items()}
+    entries = json.loads(Path(path).read_text())
+    return {key: entry and Truth(**entry) for key, entry in entries.items()}
 
 
 def store(path, truths):
     """Keeps what another run has added, and never shows a reader half a file."""
     if path is not None and truths:
-        entries = {key: each._asdict() for key, each in (load(path) | truths).items()}
+        entries = {key: each and each._asdict() for key, each in (load(path) | truths).items()}
         partial = Path(f"{path}.{os.getpid()}.partial")
         partial.write_text(json.dumps(entries))
         partial.replace(path)

@@ -8,39 +8,64 @@ import numpy as np
 import pidesplit as ps
 from pidesplit.reference import fourier_price
 from tests.studies.americans import black_scholes_american, dated_truth, limit_of_bermudans
+from tests.studies.autocallable import autocallable_truth
 from tests.studies.barrier_transforms import heston_barrier, kou_barrier
+from tests.studies.corridors import corridor_truth
 from tests.studies.exercise_integral import boundaries
 from tests.studies.figures import FIGURES, truth
 from tests.studies.lognormal import lognormal_truth
+from tests.studies.other_diffusions import cev_truth, transform_price
 
 FINER_WORK = 3e8
 
 
 def independent_truth(job):
-    """A `Truth`, or None where no independent method applies. Parameters must be constant."""
-    contract, market, barrier = job.contract, job.market, job.contract.barrier
-    diffusion, legs = job.model.diffusion, [leg.type for leg in job.model.jumps]
-    lognormal = diffusion.type == "black_scholes" and not legs
+    """A `Truth`, or None where no independent method applies. Rates must be constant, and so must
+    a diffusion that is not built in or has no variance factor.
+    """
     with warnings.catch_warnings():
         # A reference that misses its own tolerance says so in its uncertainty.
         warnings.simplefilter("ignore", ps.AccuracyWarning)
-        if contract.exercise == "american":
-            if barrier is not None:
-                return None
-            count = boundaries(contract.option, market.rate, market.dividend)
-            if count == 0:
-                return fourier_truth(job, attrs.evolve(contract, exercise="european"))
-            if lognormal and count == 1:
-                return black_scholes_american(job)
-            return None if diffusion.factors() else limit_of_bermudans(job)
-        if contract.exercise != "european" or (barrier is not None and not barrier.continuous):
-            # Only the price steers the refinement, so Greeks need a tight aim where it is cheap.
-            share, work = (3e-3, 5e7) if diffusion.factors() else (3e-5, 1e7)
-            return dated_truth(job, contract, share * job.solver.tolerance, work)
-        if lognormal and (barrier is not None or market.cash_dividends):
-            return lognormal_truth(job)
-        if barrier is None:
-            return fourier_truth(job, contract)
+        if job.model.diffusion.type in ("three_halves", "sabr"):
+            return _plugin_truth(job)
+        return autocallable_truth(job) if job.contract.type == "autocallable" else _truth(job)
+
+
+def _plugin_truth(job):
+    contract, diffusion = job.contract, job.model.diffusion
+    if contract.type == "autocallable" or contract.barrier or contract.exercise != "european":
+        return None
+    if not job.model.has_local_volatility():
+        return fourier_truth(job, contract, transform_price, 1e-8)
+    return cev_truth(job) if diffusion.nu == 0 and not job.model.jumps else None
+
+
+def _truth(job):
+    contract, market, barrier = job.contract, job.market, job.contract.barrier
+    diffusion, legs = job.model.diffusion, [leg.type for leg in job.model.jumps]
+    lognormal, factors = diffusion.type == "black_scholes" and not legs, job.model.factors_at(0)
+    if contract.exercise == "american":
+        if barrier is not None:
+            return None
+        count = boundaries(contract.option, market.rate, market.dividend)
+        if count == 0:
+            return fourier_truth(job, attrs.evolve(contract, exercise="european"))
+        if lognormal and count == 1:
+            return black_scholes_american(job)
+        return None if factors else limit_of_bermudans(job)
+    if contract.exercise != "european" or any(not each.continuous for each in contract.barriers()):
+        # Only the price steers the refinement, so Greeks need a tight aim where it is cheap.
+        share, work = (3e-3, 5e7) if factors else (3e-5, 1e7)
+        return dated_truth(job, contract, share * job.solver.tolerance, work)
+    if barrier is None:
+        cash = any(paid.amount for paid in market.cash_dividends)
+        return lognormal_truth(job) if lognormal and cash else fourier_truth(job, contract)
+    if not _is_simple(barrier):
+        return corridor_truth(job) if lognormal else None
+    if lognormal:
+        return lognormal_truth(job)
+    if job.model.knots():
+        return None
     if barrier.window is not None:
         return None
     if diffusion.type == "black_scholes" and legs == ["kou"] and diffusion.sigma > 0:
@@ -52,13 +77,35 @@ def independent_truth(job):
     return None
 
 
-def fourier_truth(job, contract):
-    """Theta is differenced over two steps in maturity; delta and gamma come at two tolerances."""
-    tolerance = 1e-9 * getattr(contract, "payout", job.market.spot)
+def _is_simple(barrier):
+    """Whether it is one barrier with constant levels and one rebate, paid when usual."""
+    if not isinstance(barrier, ps.Barrier) or barrier.rebate_at == "maturity":
+        return False
+    return all(isinstance(x, float | None) for x in (barrier.lower, barrier.upper, barrier.rebate))
+
+
+def postponed(thing, shift):
+    """A model or a market with every knot and dividend later by `shift`."""
+    if isinstance(thing, ps.TermStructure):
+        return attrs.evolve(thing, times=[time + shift for time in thing.times])
+    if isinstance(thing, ps.CashDividend):
+        return attrs.evolve(thing, time=thing.time + shift)
+    if isinstance(thing, tuple):
+        return tuple(postponed(each, shift) for each in thing)
+    if not attrs.has(type(thing)):
+        return thing
+    fields = attrs.asdict(thing, recurse=False)
+    return attrs.evolve(thing, **{name: postponed(each, shift) for name, each in fields.items()})
+
+
+def fourier_truth(job, contract, pricer=fourier_price, accuracy=1e-9):
+    """Theta is differenced over two steps in today's date; delta and gamma have two tolerances."""
+    tolerance = accuracy * getattr(contract, "payout", job.market.spot)
 
     def priced(shift=0.0, looser=1):
         moved = attrs.evolve(contract, maturity=contract.maturity + shift)
-        return fourier_price(job.model, moved, job.market, tolerance=looser * tolerance)
+        model, market = postponed((job.model, job.market), shift)
+        return pricer(model, moved, market, tolerance=looser * tolerance)
 
     fine, rough, step = priced(), priced(looser=30), 2e-3 * contract.maturity
     around = [priced(k * step) for k in (-2, -1, 1, 2)]
