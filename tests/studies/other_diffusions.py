@@ -36,7 +36,7 @@ class _WithFactor(Transform):
             return jumps * share, error
         probes = [0, z.size // 2, -1]
         coarse = sabr(self.diffusion, self.time, z[probes], 24)
-        for degree in 32, 44, 60, 80:
+        for degree in 32, 44, 60, 80, 100:
             fine = sabr(self.diffusion, self.time, z[probes], degree)
             error, coarse = float(np.abs((fine - coarse) * jumps[probes]).max()), fine
             if error <= allowed:
@@ -69,22 +69,30 @@ def sabr(model, time, z, degree):
 
     The walls move out with the degree, so that two degrees also differ by the walls' effect.
     """
-    spread = model.nu * math.sqrt(time)
-    reach = (5 + degree / 40) * spread
+    reach = (4.5 + degree / 60) * model.nu * math.sqrt(time)
+    # A rise of alpha by d damps a path by exp(-|z| d sqrt(1 - rho^2) / nu). Beyond where that is
+    # negligible f only oscillates, which would spoil the convergence.
+    rise = (8 + degree / 10) * model.nu / (np.abs(z) * math.sqrt(1 - model.rho**2))
+    top = np.minimum(reach, np.log1p(rise / model.alpha))
+    half, middle = (top + reach)[:, None] / 2, (top - reach)[:, None] / 2
     nodes = np.cos(np.pi * np.arange(degree + 1) / degree)
     signs = (-1.0) ** np.arange(degree + 1) * np.r_[2, np.ones(degree - 1), 2]
     slope = np.outer(signs, 1 / signs) / (nodes[:, None] - nodes + np.eye(degree + 1))
-    slope = (slope - np.diag(slope.sum(axis=1))) / reach
-    walls, alpha = [0, degree], model.alpha * np.exp(reach * nodes)
+    slope -= np.diag(slope.sum(axis=1))
+    walls, alpha = [0, degree], model.alpha * np.exp(middle + half * nodes)
     extend = np.eye(degree + 1)[:, 1:-1]
     extend[walls] = -np.linalg.solve(slope[walls][:, walls], slope[walls, 1:-1])
+    z = z[:, None]
     terms = (
-        (np.ones_like(z), model.nu**2 / 2 * (slope @ slope - slope)),
-        (model.rho * model.nu * z, alpha[:, None] * slope),
-        (z * (z - 1) / 2, np.diag(alpha**2)),
+        (np.broadcast_to((model.nu / half) ** 2 / 2, alpha.shape), slope @ slope),
+        ((model.rho * z * alpha - model.nu / 2) * model.nu / half, slope),
+        (z * (z - 1) / 2 * alpha**2, np.eye(degree + 1)),
     )
-    generator = sum(np.multiply.outer(size, term[1:-1] @ extend) for size, term in terms)
-    return linalg.expm(time * generator)[:, degree // 2 - 1].sum(axis=1)
+    generator = sum(size[:, 1:-1, None] * (term[1:-1] @ extend) for size, term in terms)
+    values = linalg.expm(time * generator).sum(axis=2) @ extend.T
+    # Barycentric interpolation at today's alpha, which may be on a node.
+    weights = 1 / signs / (-middle / half - nodes + 1e-300)
+    return (weights * values).sum(axis=1) / weights.sum(axis=1)
 
 
 def cev_truth(job):
