@@ -1,12 +1,29 @@
-"""An operator-splitting engine for option-pricing PIDEs, with jump steps as plugins."""
+"""An operator-splitting engine for option-pricing PIDEs, with models, contracts and methods as plugins."""
 
 import importlib
 from types import ModuleType
 
 from pidesplit._inputs.errors import AccuracyWarning, InputError, PluginError, SolverError
+from pidesplit._inputs.fields import number
 from pidesplit._result import ExerciseRegion, Quote, Result, ScheduleEntry, Solution
 from pidesplit._solver import Grid, Solver
-from pidesplit.contracts import Barrier, Cash, Contract, Custom, Digital, Vanilla
+from pidesplit.contracts import (
+    Asset,
+    Barrier,
+    Cash,
+    Claim,
+    Contract,
+    Custom,
+    Digital,
+    Event,
+    Exercise,
+    Knock,
+    Nodes,
+    Payoff,
+    State,
+    Vanilla,
+)
+from pidesplit.contracts._dates import dates_field, schedule
 from pidesplit.engine import price
 from pidesplit.hooks import JumpOperator, JumpStep, Offer, Refusal, hookimpl
 from pidesplit.jobs import Job
@@ -14,7 +31,10 @@ from pidesplit.model import (
     CGMY,
     BlackScholes,
     CashDividend,
+    Diffusion,
+    DoubleHeston,
     ExponentialMixture,
+    Factor,
     Heston,
     Kou,
     Leg,
@@ -26,39 +46,52 @@ from pidesplit.model import (
     StochasticSkew,
     TemperedStable,
     TermStructure,
+    VarianceFactor,
     VarianceGamma,
     parameter,
 )
 from pidesplit.registry import Registry
+from pidesplit.schemes import AdiScheme, Splitting, Terms
 
 __version__ = "0.1.0"
 
 __all__ = [
     "CGMY",
     "AccuracyWarning",
+    "AdiScheme",
+    "Asset",
     "Barrier",
     "BlackScholes",
     "Cash",
     "CashDividend",
+    "Claim",
     "Contract",
     "Custom",
+    "Diffusion",
     "Digital",
+    "DoubleHeston",
+    "Event",
+    "Exercise",
     "ExerciseRegion",
     "ExponentialMixture",
+    "Factor",
     "Grid",
     "Heston",
     "InputError",
     "Job",
     "JumpOperator",
     "JumpStep",
+    "Knock",
     "Kou",
     "Leg",
     "Leverage",
     "Market",
     "Merton",
     "Model",
+    "Nodes",
     "Offer",
     "Parameter",
+    "Payoff",
     "PluginError",
     "Quote",
     "Refusal",
@@ -68,14 +101,21 @@ __all__ = [
     "Solution",
     "Solver",
     "SolverError",
+    "Splitting",
+    "State",
     "StochasticSkew",
     "TemperedStable",
     "TermStructure",
+    "Terms",
     "Vanilla",
+    "VarianceFactor",
     "VarianceGamma",
+    "dates_field",
     "hookimpl",
+    "number",
     "parameter",
     "price",
+    "schedule",
 ]
 
 

@@ -51,7 +51,7 @@ class ExerciseRegion:
 
 @attrs.frozen(kw_only=True, eq=False)
 class Solution:
-    """Today's values on the finest grid, without extrapolation.
+    """The values at one `time` on the finest grid, without extrapolation.
 
     `values` has the spot axis and then one axis for each entry of `variances`. `price`, `delta`
     and `gamma` run along the spot axis at today's variances.
@@ -63,6 +63,7 @@ class Solution:
     price: NDArray[np.float64]
     delta: NDArray[np.float64]
     gamma: NDArray[np.float64]
+    time: float = 0.0
 
 
 @attrs.frozen(kw_only=True)
@@ -91,14 +92,23 @@ class Result:
     ladder: tuple[Quote, ...] = attrs.field(repr=False)
     exercise_boundary: tuple[ExerciseRegion, ...] = attrs.field(repr=False)
     solution: Solution = attrs.field(repr=False, eq=False)
+    solutions: tuple[Solution, ...] = attrs.field(default=(), repr=False, eq=False)
     warnings: tuple[str, ...]
     seconds: float = attrs.field(eq=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything but the solution grid, as plain JSON data. Infinity becomes None."""
-        return attrs.asdict(
-            self, filter=lambda field, _: field.name != "solution", value_serializer=_plain
+        """Everything but the whole grids, as plain JSON data. Infinity becomes None. Any
+        `solutions` are given along the spot axis."""
+        data = attrs.asdict(
+            self, filter=lambda field, _: "solution" not in field.name, value_serializer=_plain
         )
+        if self.solutions:
+            names = "spots", "price", "delta", "gamma"
+            data["solutions"] = [
+                {"time": each.time} | {name: getattr(each, name).tolist() for name in names}
+                for each in self.solutions
+            ]
+        return data
 
 
 def _plain(_owner: object, _field: object, value: Any) -> Any:

@@ -8,9 +8,8 @@ from collections.abc import Sequence
 import attrs
 
 from pidesplit._inputs.errors import InputError
-from pidesplit._inputs.fields import checked, choice, count, nested, number, one_of
+from pidesplit._inputs.fields import checked, count, nested, number, text
 
-_ADI_NAMES = "auto", "douglas", "modified_craig_sneyd", "hundsdorfer_verwer"
 _ADI_SHORT = {"mcs": "modified_craig_sneyd", "hv": "hundsdorfer_verwer"}
 PADE_FORMS = (1, 1), (1, 2), (2, 2)
 DEFAULT_WORK = 1e9
@@ -35,9 +34,9 @@ class GreekTolerances:
 
 
 def _adi(name: str, value: object) -> str:
-    if isinstance(value, str):
-        value = re.sub(r"[- ]", "_", _ADI_SHORT.get(value.strip().lower(), value.strip()))
-    return one_of(name, value, _ADI_NAMES)
+    if not isinstance(value, str):
+        raise InputError(name, value, "must be the name of a scheme")
+    return re.sub(r"[- ]", "_", _ADI_SHORT.get(value.strip().lower(), value.strip().lower()))
 
 
 def _pade(name: str, value: object) -> tuple[int, int]:
@@ -57,13 +56,16 @@ class Solver:
     The search for a tolerance goes on until `greek_tolerances`, a mapping with any of the keys
     delta, gamma and theta, are met too. It stops at `max_work`, in grid nodes times time steps
     over all its solves with slow steps counting for more, or after `max_seconds`.
+
+    `adi` and `splitting` name schemes, and `theta` replaces the ADI scheme's own implicit weight.
     """
 
     tolerance: float | None = number(None, above=0)
     grid: Grid | None = nested(Grid, None)
     threads: int = count(1, at_least=1, at_most=256)
     adi: str = checked(_adi, "auto")
-    splitting: str = choice("auto", "lie", "strang", "corrected", default="auto")
+    splitting: str = text("auto")
+    theta: float | None = number(None, above=0, at_most=2)
     pade: Sequence[int] = checked(_pade, (1, 1))
     max_work: float = number(DEFAULT_WORK, above=0)
     max_seconds: float | None = number(None, above=0)

@@ -1,4 +1,4 @@
-"""What a plugin implements: two hooks that register things, and the protocols that compute."""
+"""What a plugin implements: the hooks that register things, and the protocols of a jump step."""
 
 from __future__ import annotations
 
@@ -9,8 +9,10 @@ import attrs
 import pluggy
 
 if TYPE_CHECKING:
-    from pidesplit.model import Leg
+    from pidesplit.contracts import Claim
+    from pidesplit.model import Diffusion, Leg
     from pidesplit.numerics import Array, StepSetup
+    from pidesplit.schemes import AdiScheme, Splitting
 
 hookimpl = pluggy.HookimplMarker("pidesplit")
 _hookspec = pluggy.HookspecMarker("pidesplit")
@@ -84,4 +86,22 @@ def pidesplit_jump_steps() -> Iterable[JumpStep]:
 @_hookspec
 def pidesplit_leg_types() -> Iterable[type[Leg]]:
     """Return the plugin's subclasses of `Leg`. Job files name each by its `type`."""
+    return ()
+
+
+@_hookspec
+def pidesplit_diffusion_types() -> Iterable[type[Diffusion]]:
+    """Return the plugin's subclasses of `Diffusion`. Job files name each by its `type`."""
+    return ()
+
+
+@_hookspec
+def pidesplit_contract_types() -> Iterable[type[Claim]]:
+    """Return the plugin's subclasses of `Claim`. Job files name each by its `type`."""
+    return ()
+
+
+@_hookspec
+def pidesplit_schemes() -> Iterable[AdiScheme | Splitting]:
+    """Return the plugin's ADI schemes and splittings."""
     return ()

@@ -1,37 +1,55 @@
-"""Finding plugins, and holding the jump steps and leg types that they register."""
+"""Finding plugins, and holding what they register."""
 
 from __future__ import annotations
 
 import functools
 import inspect
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib.metadata import entry_points
 from types import MappingProxyType, SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import pluggy
 
-from pidesplit import hooks
+from pidesplit import contracts, hooks, model, schemes
 from pidesplit._inputs.errors import InputError, PluginError
-from pidesplit._inputs.fields import hint
+from pidesplit._inputs.fields import hint, one_of
+from pidesplit.contracts import Claim, Contract
 from pidesplit.hooks import JumpStep, hookimpl
-from pidesplit.model import (
-    CGMY,
-    ExponentialMixture,
-    Kou,
-    Leg,
-    Merton,
-    TemperedStable,
-    VarianceGamma,
-)
+from pidesplit.model import Diffusion, Leg
+from pidesplit.schemes import AdiScheme, Splitting
 
 __all__ = ["PluginFailure", "Registry"]
 
 _CORE = "pidesplit"
-_HOOKS = {"step": "pidesplit_jump_steps", "leg": "pidesplit_leg_types"}
-_BUILT_IN_LEGS = TemperedStable, CGMY, VarianceGamma, Kou, Merton, ExponentialMixture
+_BUILT_IN = (
+    *(model.TemperedStable, model.CGMY, model.VarianceGamma, model.Kou, model.Merton),
+    model.ExponentialMixture,
+    *(model.BlackScholes, model.Heston, model.DoubleHeston, model.StochasticSkew),
+    *(contracts.Vanilla, contracts.Digital, contracts.Asset, contracts.Cash),
+    *schemes.BUILT_IN,
+)
+
+
+class _Kind(NamedTuple):
+    """One kind of thing that plugins register: subclasses of `base`, or else instances."""
+
+    hook: str
+    noun: str
+    base: type | None = None
+    methods: tuple[str, ...] = ()
+
+
+_KINDS = {
+    "step": _Kind("pidesplit_jump_steps", "jump step", methods=("assess", "prepare")),
+    "leg": _Kind("pidesplit_leg_types", "leg type", Leg),
+    "diffusion": _Kind("pidesplit_diffusion_types", "diffusion type", Diffusion),
+    "contract": _Kind("pidesplit_contract_types", "contract type", Claim),
+    "scheme": _Kind("pidesplit_schemes", "scheme", methods=("stable_theta", "step")),
+}
+_HOOKS = {name: kind.hook for name, kind in _KINDS.items()}
 
 
 @attrs.frozen
@@ -43,7 +61,7 @@ class PluginFailure:
 
 
 class Registry:
-    """The built-in leg types, and the plugins installed under the entry-point group `pidesplit`.
+    """What is built in, and the plugins installed under the entry-point group `pidesplit`.
 
     `disable` names plugins not to import, as does the comma-separated variable PIDESPLIT_DISABLE.
     A plugin that fails is listed in `failed` and leaves nothing behind. Plugins load in a fixed
@@ -54,7 +72,7 @@ class Registry:
         self._entries: dict[str, dict[str, Any]] = {kind: {} for kind in _HOOKS}
         self._owners: dict[tuple[str, str], str] = {}
         self._failed: list[PluginFailure] = []
-        self.register(_plugin_of(legs=_BUILT_IN_LEGS), _CORE)
+        self.register(_plugin_of(_BUILT_IN), _CORE)
         if installed:
             disabled = [disable] if isinstance(disable, str) else list(disable)
             disabled += os.environ.get("PIDESPLIT_DISABLE", "").replace(",", " ").split()
@@ -63,12 +81,27 @@ class Registry:
     @property
     def steps(self) -> Mapping[str, JumpStep]:
         """The jump steps by name."""
-        return MappingProxyType(dict(sorted(self._entries["step"].items())))
+        return self._sorted("step")
 
     @property
     def legs(self) -> Mapping[str, type[Leg]]:
         """The leg types by the name that job files use."""
-        return MappingProxyType(dict(sorted(self._entries["leg"].items())))
+        return self._sorted("leg")
+
+    @property
+    def diffusions(self) -> Mapping[str, type[Diffusion]]:
+        """The diffusion types by the name that job files use."""
+        return self._sorted("diffusion")
+
+    @property
+    def contracts(self) -> Mapping[str, type[Claim]]:
+        """The contract types by the name that job files use."""
+        return self._sorted("contract")
+
+    @property
+    def schemes(self) -> Mapping[str, AdiScheme | Splitting]:
+        """The ADI schemes and the splittings by name."""
+        return self._sorted("scheme")
 
     @property
     def failed(self) -> tuple[PluginFailure, ...]:
@@ -85,30 +118,34 @@ class Registry:
             self._entries[kind][key] = entry
             self._owners[kind, key] = name
 
-    def add(self, *entries: JumpStep | type[Leg]) -> None:
-        """Add jump steps and leg types directly, as in a notebook."""
-        legs = [entry for entry in entries if isinstance(entry, type)]
-        steps = [entry for entry in entries if not isinstance(entry, type)]
-        self.register(_plugin_of(steps=steps, legs=legs), "unpackaged")
+    def add(self, *entries: object) -> None:
+        """Add types, jump steps and schemes directly, as in a notebook."""
+        self.register(_plugin_of(entries), "unpackaged")
 
     def plugin_of(self, kind: str, name: str) -> str:
-        """The plugin that registered the "step" or "leg" of this name."""
+        """The plugin that registered a "step", "leg", "diffusion", "contract" or "scheme"."""
         return self._owners[kind, name]
 
     def find(self, kind: str, field: str, name: object) -> Any:
-        """The "step" or "leg" of this name, or an `InputError` for `field` that lists them."""
+        """The entry of this kind and name, or an `InputError` for `field` that lists them."""
         known = self._entries[kind]
         for key in known:
             if isinstance(name, str) and key.lower() == name.strip().lower():
                 return known[key]
-        what = "jump step" if kind == "step" else "leg type"
-        rule = f"unknown {what}{hint(name, known)}; the known ones are {', '.join(sorted(known))}"
+        rule = f"unknown {_KINDS[kind].noun}{hint(name, known)}; "
+        rule += f"it must be one of {', '.join(sorted(known))}"
         if self._failed:
             rule += f"; these plugins failed to load: {', '.join(f.name for f in self._failed)}"
         raise InputError(field, name, rule)
 
+    def scheme(self, field: str, name: str) -> Any:
+        """The scheme that the solver's `field`, "adi" or "splitting", calls `name`."""
+        splits, everything = field == "splitting", self._entries["scheme"].items()
+        known = {key: each for key, each in everything if isinstance(each, Splitting) == splits}
+        return known[one_of(f"solver.{field}", name, known)]
+
     def to_dict(self) -> dict[str, list[dict[str, str]]]:
-        """The steps, the leg types and the failures, as plain JSON data."""
+        """Everything that is registered, and the failures, as plain JSON data."""
 
         def rows(kind: str) -> list[dict[str, str]]:
             return [
@@ -117,7 +154,10 @@ class Registry:
             ]
 
         failed = [attrs.asdict(failure) for failure in self._failed]
-        return {"steps": rows("step"), "legs": rows("leg"), "failed": failed}
+        return {f"{kind}s": rows(kind) for kind in _KINDS} | {"failed": failed}
+
+    def _sorted(self, kind: str) -> Mapping[str, Any]:
+        return MappingProxyType(dict(sorted(self._entries[kind].items())))
 
     def _load_installed(self, disabled: set[str]) -> None:
         def order(point: Any) -> tuple[bool, str, str]:
@@ -143,12 +183,12 @@ class Registry:
             if hook not in used and hasattr(plugin, hook):
                 raise PluginError(f"{hook} lacks the @pidesplit.hookimpl decorator")
         if not used:
-            raise PluginError(f"it implements neither {' nor '.join(_HOOKS.values())}")
+            raise PluginError(f"it implements neither {', nor '.join(_HOOKS.values())}")
 
         found: dict[tuple[str, str], Any] = {}
         for kind, hook in _HOOKS.items():
             for entry in (entry for batch in getattr(manager.hook, hook)() for entry in batch):
-                key = _step_name(entry) if kind == "step" else _leg_name(entry)
+                key = _name_of(entry, _KINDS[kind])
                 if (kind, key) in self._owners or (kind, key) in found:
                     owner = self._owners.get((kind, key), name)
                     raise PluginError(f"the {kind} name {key!r} is taken by plugin {owner!r}")
@@ -156,19 +196,40 @@ class Registry:
         return found
 
 
-def _step_name(step: Any) -> str:
-    if isinstance(step, type):
-        raise PluginError(f"register an instance of {step.__name__}, not the class")
-    for method in "assess", "prepare":
-        if not callable(getattr(step, method, None)):
-            raise PluginError(f"the jump step {step!r} has no method {method}")
-    return _checked_name(step, "name")
+def _name_of(entry: Any, kind: _Kind) -> str:
+    """The entry's name, once it is seen to be whole."""
+    if kind.base is not None:
+        if not (isinstance(entry, type) and issubclass(entry, kind.base)):
+            base = f"pidesplit.{kind.base.__name__}"
+            raise PluginError(f"the {kind.noun} {entry!r} is not a subclass of {base}")
+        if missing := _missing_method(entry):
+            raise PluginError(f"the {kind.noun} {entry.__name__} has no method {missing}")
+        return _checked_name(entry, "type")
+    if isinstance(entry, type):
+        raise PluginError(f"register an instance of {entry.__name__}, not the class")
+    for method in () if isinstance(entry, Splitting) else kind.methods:
+        if not callable(getattr(entry, method, None)):
+            raise PluginError(f"the {kind.noun} {entry!r} has no method {method}")
+    if kind.noun == "scheme" and not isinstance(getattr(entry, "order", None), int | float):
+        raise PluginError(f"the scheme {entry!r} needs an `order`")
+    return _checked_name(entry, "name")
 
 
-def _leg_name(leg: Any) -> str:
-    if not (isinstance(leg, type) and issubclass(leg, Leg)):
-        raise PluginError(f"the leg type {leg!r} is not a subclass of pidesplit.Leg")
-    return _checked_name(leg, "type")
+def _missing_method(entry: Any) -> str | None:
+    def inherits(base: type, method: str) -> bool:
+        return getattr(entry, method, None) is getattr(base, method)
+
+    if inherits(Claim, "states"):
+        return "states"
+    return "value" if inherits(Contract, "states") and inherits(Contract, "value") else None
+
+
+def _kind_of(entry: object) -> str:
+    if isinstance(entry, type):
+        bases = ((name, kind.base) for name, kind in _KINDS.items())
+        return next((name for name, base in bases if base and issubclass(entry, base)), "leg")
+    is_scheme = any(hasattr(entry, member) for member in ("stages", "stable_theta", "step"))
+    return "scheme" if is_scheme and not hasattr(entry, "assess") else "step"
 
 
 def _checked_name(entry: object, attribute: str) -> str:
@@ -178,11 +239,11 @@ def _checked_name(entry: object, attribute: str) -> str:
     return name
 
 
-def _plugin_of(steps: Iterable[Any] = (), legs: Iterable[Any] = ()) -> object:
-    def hook(entries: Iterable[Any]) -> Callable[[], Iterable[Any]]:
-        return hookimpl(lambda: entries)
+def _plugin_of(entries: Sequence[object]) -> object:
+    def hook(kind: str) -> Callable[[], Iterable[Any]]:
+        return hookimpl(lambda: [entry for entry in entries if _kind_of(entry) == kind])
 
-    return SimpleNamespace(pidesplit_jump_steps=hook(steps), pidesplit_leg_types=hook(legs))
+    return SimpleNamespace(**{name: hook(kind) for kind, name in _HOOKS.items()})
 
 
 def _describe(error: BaseException) -> str:
@@ -192,6 +253,8 @@ def _describe(error: BaseException) -> str:
 
 
 def _summary(entry: object) -> str:
+    if isinstance(entry, Splitting):
+        return entry.summary
     return (inspect.getdoc(entry) or "").partition("\n")[0]
 
 

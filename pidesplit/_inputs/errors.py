@@ -30,6 +30,11 @@ class PluginError(RuntimeError):
     """A plugin failed while loading or pricing."""
 
 
+def lacks(instance: object, method: str) -> PluginError:
+    """The error for a subclass that has not given a method that its base class needs."""
+    return PluginError(f"{type(instance).__name__} must define the method `{method}`")
+
+
 class SolverError(RuntimeError):
     """The solve broke down and has no price to give."""
 

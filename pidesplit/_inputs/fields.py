@@ -69,6 +69,7 @@ def checked(check: Callable[[str, Any], Any], default: Any = attrs.NOTHING) -> A
 
 
 def number(default: Any = attrs.NOTHING, **bounds: Any) -> Any:
+    """An attrs field for a finite number, with the bounds and units of `parameter`."""
     return checked(Bounds(**bounds).check, default)
 
 

@@ -2,13 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
 
 import attrs
 
 from pidesplit._inputs.errors import MISSING, InputError
-from pidesplit._inputs.fields import TIMES, checked, choice, increasing, number
+from pidesplit._inputs.fields import TIMES, Bounds, build, checked, choice, increasing, number
+from pidesplit.contracts._claim import Event, Knock, Nodes
 from pidesplit.contracts._dates import SAME_TIME, Dates, dates_field, times_of
+from pidesplit.model._term import Parameter, knots_of, parameter, value_at
+
+
+@attrs.frozen(kw_only=True)
+class Rebates:
+    """A rebate for each barrier."""
+
+    lower: float = number(0.0, at_least=0)
+    upper: float = number(0.0, at_least=0)
+
+
+def _rebate(name: str, value: object) -> float | Rebates:
+    if isinstance(value, Mapping | Rebates):
+        return build(Rebates, name, value)
+    return Bounds(at_least=0).check(name, value)
 
 
 def _window(name: str, value: object) -> tuple[float, ...]:
@@ -22,23 +40,40 @@ def _window(name: str, value: object) -> tuple[float, ...]:
 class Barrier:
     """Hit when a monitored spot is at or beyond `lower` or `upper`, by diffusion or by a jump.
 
-    A knock-out pays `rebate` at the hit; a knock-in pays it at maturity if never hit.
+    A level may be a term structure. A knock-out pays `rebate`, one number or `{lower, upper}`, at
+    the hit or, with `rebate_at="maturity"`, then. A knock-in pays it at maturity if never hit.
     `monitoring` is "continuous", a list of times, or a count of equally spaced dates that end at
     maturity. Outside `window` nothing is monitored.
     """
 
-    lower: float | None = number(None, above=0)
-    upper: float | None = number(None, above=0)
+    lower: Parameter | None = parameter(None, above=0)
+    upper: Parameter | None = parameter(None, above=0)
     knock: str = choice("out", "in", default="out")
-    rebate: float = number(0.0, at_least=0)
+    rebate: Any = checked(_rebate, 0.0)
+    rebate_at: str | None = choice("hit", "maturity", default=None)
     monitoring: Dates = dates_field("continuous")
     window: Sequence[float] | None = checked(_window, None)
 
     def __attrs_post_init__(self) -> None:
         if self.lower is None and self.upper is None:
             raise InputError("lower", MISSING, "a barrier needs lower, upper or both")
-        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
-            raise InputError("lower", self.lower, f"must be less than upper, {self.upper:g}")
+        for time in (*knots_of(self), float("inf")) if self.lower and self.upper else ():
+            lower, upper = value_at(self.lower, time), value_at(self.upper, time)
+            if lower >= upper:
+                raise InputError("lower", lower, f"must be less than upper, {upper:g}")
+        if self.knock == "in" and self.rebate_at == "hit":
+            rule = "a knock-in pays its rebate at maturity, if it is never hit"
+            raise InputError("rebate_at", self.rebate_at, rule)
+        if isinstance(self.rebate, Rebates):
+            if self.knock == "in":
+                raise InputError("rebate", attrs.asdict(self.rebate), "a knock-in has one rebate")
+            for side in "lower", "upper":
+                if self.rebate_for(side) and getattr(self, side) is None:
+                    raise InputError(f"rebate.{side}", self.rebate_for(side), f"needs {side}")
+
+    def rebate_for(self, side: str) -> float:
+        """The rebate of the "lower" or the "upper" barrier."""
+        return getattr(self.rebate, side) if isinstance(self.rebate, Rebates) else self.rebate
 
     @property
     def continuous(self) -> bool:
@@ -55,3 +90,58 @@ class Barrier:
         slack = SAME_TIME * maturity
         times = times_of(self.monitoring, maturity)
         return tuple(time for time in times if start - slack <= time <= end + slack)
+
+    def _knocks(self, maturity: float, into: str | None) -> list[Knock]:
+        start, end = self.span(maturity)
+        if not self.continuous or 0 < start >= end:
+            return []
+        knocks = []
+        for side, level in self._sides():
+            steps = [] if isinstance(level, float) else sorted(knots_of(level))
+            times = [start, *(time for time in steps if start < time < end), end]
+            knocks += [
+                Knock(
+                    side=side,
+                    level=value_at(level, (first + last) / 2),
+                    start=first,
+                    end=last,
+                    into=into,
+                    rebate=0.0 if into else self.rebate_for(side),
+                    rebate_at=self.rebate_at or "hit",
+                )
+                for first, last in pairwise(times)
+            ]
+        return knocks
+
+    def _events(self, maturity: float, state: str, into: str | None) -> list[Event]:
+        start, end = self.span(maturity)
+        dates = (end,) if self.continuous and 0 < start >= end else self.dates(maturity)
+        events = []
+        for side, level in self._sides():
+            value: Any = into or self.rebate_for(side)
+            if not into and self.rebate_at == "maturity":
+                value = _Deferred(value)
+            for date in dates:
+                then = value_at(level, date - SAME_TIME * maturity)
+                events.append(Event(date, state, value, _Beyond(side, then), (then,)))
+        return events
+
+    def _sides(self) -> list[tuple[str, Parameter]]:
+        return [(side, level) for side in ("lower", "upper") if (level := getattr(self, side))]
+
+
+@attrs.frozen
+class _Beyond:
+    side: str
+    level: float
+
+    def __call__(self, nodes: Nodes) -> Any:
+        return nodes.spots <= self.level if self.side == "lower" else nodes.spots >= self.level
+
+
+@attrs.frozen
+class _Deferred:
+    amount: float
+
+    def __call__(self, nodes: Nodes) -> float:
+        return self.amount * nodes.discount

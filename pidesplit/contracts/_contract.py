@@ -1,91 +1,198 @@
-"""Contracts: a payoff, a maturity, exercise rights and an optional barrier."""
+"""The built-in contracts: a payoff, exercise rights and barriers."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from pidesplit._inputs.callables import evaluate
-from pidesplit._inputs.errors import InputError
-from pidesplit._inputs.fields import checked, choice, nested, number
+from pidesplit._inputs.errors import InputError, lacks
+from pidesplit._inputs.fields import build, checked, choice, number
 from pidesplit.contracts._barrier import Barrier
+from pidesplit.contracts._claim import Claim, Event, Exercise, Payoff, Real, State
 from pidesplit.contracts._dates import Dates, dates_field, require_by_maturity, times_of
+
+_ACTIVE, _WAITING = "active", "not yet knocked in"
+
+
+def _barriers(name: str, value: object) -> Barrier | tuple[Barrier, ...]:
+    if not isinstance(value, list | tuple):
+        return build(Barrier, name, value)
+    barriers = tuple(build(Barrier, f"{name}[{i}]", each) for i, each in enumerate(value[:3]))
+    if len(barriers) != 1 and sorted(each.knock for each in barriers) != ["in", "out"]:
+        raise InputError(name, value, "as a list it must hold one knock-in and one knock-out")
+    return barriers if len(barriers) > 1 else barriers[0]
 
 
 @attrs.frozen(kw_only=True)
-class Contract:
-    """What all contracts share.
+class Contract(Claim):
+    """A payoff of the spot, with any exercise and barriers. A subclass gives `value`.
 
     `exercise` is "european", "american", a list of times, or a count of equally spaced dates that
-    end at maturity. The payoff is always due at maturity.
+    end at maturity. The payoff is always due at maturity. `barrier` is one `Barrier`, or a list of
+    a knock-in and a knock-out.
     """
 
-    type: ClassVar[str]
-
-    maturity: float = number(at_least=0, unit="time")
     exercise: Dates = dates_field("european", "american")
-    barrier: Barrier | None = nested(Barrier, None)
+    barrier: Any = checked(_barriers, None)
 
     def __attrs_post_init__(self) -> None:
         require_by_maturity("exercise", self.exercise, self.maturity)
-        barrier = self.barrier
-        if barrier is None:
-            return
-        require_by_maturity("barrier.monitoring", barrier.monitoring, self.maturity)
-        require_by_maturity("barrier.window", barrier.window, self.maturity)
-        if not barrier.continuous and not barrier.dates(self.maturity):
-            raise InputError("barrier.window", barrier.window, "must contain a monitoring date")
+        for i, barrier in enumerate(self.barriers()):
+            name = "barrier" if barrier is self.barrier else f"barrier[{i}]"
+            require_by_maturity(f"{name}.monitoring", barrier.monitoring, self.maturity)
+            require_by_maturity(f"{name}.window", barrier.window, self.maturity)
+            if not barrier.continuous and not barrier.dates(self.maturity):
+                raise InputError(f"{name}.window", barrier.window, "must contain a monitoring date")
 
-    def value(self, spots: NDArray[np.float64]) -> NDArray[np.float64]:
+    def value(self, spots: Real) -> Real:
         """What exercise pays at each spot."""
-        raise NotImplementedError
+        raise lacks(self, "value")
+
+    def barriers(self) -> tuple[Barrier, ...]:
+        """None, one or two."""
+        return (self.barrier,) if isinstance(self.barrier, Barrier) else self.barrier or ()
 
     def exercise_dates(self) -> tuple[float, ...]:
         """The Bermudan dates; none for a European or an American."""
         return times_of(self.exercise, self.maturity)
 
+    def states(self) -> Sequence[State]:
+        payoff, (knock_in, knock_out) = self._payoff(), self._by_knock()
+        out = knock_out._knocks(self.maturity, None) if knock_out else []
+        american = payoff if self.exercise == "american" else None
+        active = State(_ACTIVE, payoff, american=american, knocks=out)
+        if knock_in is None:
+            return [active]
+        knocks = out + knock_in._knocks(self.maturity, _ACTIVE)
+        return [State(_WAITING, knock_in.rebate, knocks=knocks), active]
+
+    def events(self) -> Sequence[Event | Exercise]:
+        payoff, (knock_in, knock_out) = self._payoff(), self._by_knock()
+        events: list[Event | Exercise] = []
+        if knock_in:
+            events += knock_in._events(self.maturity, _WAITING, _ACTIVE)
+        for state in (_ACTIVE, _WAITING)[: 1 + bool(knock_in)] if knock_out else ():
+            events += knock_out._events(self.maturity, state, None)  # type: ignore[union-attr]
+        dates = (date for date in self.exercise_dates() if date < self.maturity)
+        return [*events, *(Exercise(date, _ACTIVE, payoff) for date in dates)]
+
+    def _by_knock(self) -> tuple[Barrier | None, Barrier | None]:
+        by_knock = {barrier.knock: barrier for barrier in self.barriers()}
+        return by_knock.get("in"), by_knock.get("out")
+
+    def _rebate(self) -> float:
+        sides = "lower", "upper"
+        return max((each.rebate_for(side) for each in self.barriers() for side in sides), default=0)
+
+    def _payoff(self) -> Payoff:
+        return Payoff(self.value)
+
 
 @attrs.frozen(kw_only=True)
-class Vanilla(Contract):
+class _Standard(Contract):
+    """A payoff whose breaks and bounds are known, unless a subclass has changed it."""
+
+    def _is_unchanged(self) -> bool:
+        return type(self).value.__module__ == __name__
+
+    def _payoff(self) -> Payoff:
+        breaks = [self.strike] if hasattr(self, "strike") else []
+        return Payoff(self.value, breaks if self._is_unchanged() else None)
+
+    def price_bounds(self, spots: Real, bonds: Real, shares: Real | None) -> tuple[Any, Any]:
+        changed = any(
+            getattr(type(self), m) is not getattr(Contract, m) for m in ("states", "events")
+        )
+        if changed or not self._is_unchanged():
+            return super().price_bounds(spots, bonds, shares)
+        return self._bounds(spots, bonds, shares)
+
+    def _bounds(self, spots: Real, bonds: Real, shares: Real | None) -> tuple[Any, Any]:
+        return 0.0, math.inf
+
+
+@attrs.frozen(kw_only=True)
+class Vanilla(_Standard):
     """A call or a put."""
 
     type: ClassVar[str] = "vanilla"
+    examples: ClassVar = [
+        {"option": "put", "strike": 100, "maturity": 1, "exercise": 4},
+        {"option": "call", "strike": 95, "maturity": 1, "barrier": {"lower": 85, "knock": "in"}},
+    ]
 
     option: str = choice("call", "put")
     strike: float = number(above=0)
 
-    def value(self, spots: NDArray[np.float64]) -> NDArray[np.float64]:
+    def value(self, spots: Real) -> Real:
         return np.maximum(spots - self.strike if self.option == "call" else self.strike - spots, 0)
+
+    def _bounds(self, spots: Real, bonds: Real, shares: Real | None) -> tuple[Any, Any]:
+        call, least = self.option == "call", 0.0
+        if shares is not None and self.barrier is None:
+            forward = spots * shares[-1] - self.strike * bonds[-1]
+            least = np.maximum(forward if call else -forward, 0)
+        if not call:
+            return least, (self.strike + self._rebate()) * bonds.max()
+        most = math.inf if shares is None else spots * shares.max()
+        return least, most + self._rebate() * bonds.max()
 
 
 @attrs.frozen(kw_only=True)
-class Digital(Contract):
-    """Pays `payout` at or above the strike (call), or at or below it (put)."""
+class Asset(_Standard):
+    """Asset-or-nothing: pays the spot at or above the strike (call), or at or below it (put)."""
 
-    type: ClassVar[str] = "digital"
+    type: ClassVar[str] = "asset"
+    examples: ClassVar = [{"option": "call", "strike": 105, "maturity": 1}]
 
     option: str = choice("call", "put")
     strike: float = number(above=0)
+
+    def value(self, spots: Real) -> Real:
+        paid = spots >= self.strike if self.option == "call" else spots <= self.strike
+        return np.where(paid, spots, 0.0)
+
+
+@attrs.frozen(kw_only=True)
+class _FixedPayout(_Standard):
     payout: float = number(1.0, at_least=0)
 
-    def value(self, spots: NDArray[np.float64]) -> NDArray[np.float64]:
+    def default_tolerance(self, spot: float) -> float:
+        return 1e-4 * (self.payout or self._rebate() or 1.0)
+
+    def _bounds(self, spots: Real, bonds: Real, shares: Real | None) -> tuple[Any, Any]:
+        early = self._rebate() or self.exercise != "european"
+        return 0.0, max(self.payout, self._rebate()) * (bonds.max() if early else bonds[-1])
+
+
+@attrs.frozen(kw_only=True)
+class Digital(_FixedPayout):
+    """Pays `payout` at or above the strike (call), or at or below it (put)."""
+
+    type: ClassVar[str] = "digital"
+    examples: ClassVar = [{"option": "put", "strike": 95, "maturity": 1}]
+
+    option: str = choice("call", "put")
+    strike: float = number(above=0)
+
+    def value(self, spots: Real) -> Real:
         paid = spots >= self.strike if self.option == "call" else spots <= self.strike
         return np.where(paid, self.payout, 0.0)
 
 
 @attrs.frozen(kw_only=True)
-class Cash(Contract):
+class Cash(_FixedPayout):
     """Pays `payout`. With a knock-out barrier it is a no-touch, with a knock-in a one-touch."""
 
     type: ClassVar[str] = "cash"
+    examples: ClassVar = [{"maturity": 1, "barrier": {"lower": 80, "upper": 125, "monitoring": 6}}]
 
-    payout: float = number(1.0, at_least=0)
-
-    def value(self, spots: NDArray[np.float64]) -> NDArray[np.float64]:
+    def value(self, spots: Real) -> Real:
         return np.full(np.shape(spots), self.payout)
 
 
@@ -103,5 +210,5 @@ class Custom(Contract):
 
     payoff: Callable[[Any], Any] = checked(_function)
 
-    def value(self, spots: NDArray[np.float64]) -> NDArray[np.float64]:
+    def value(self, spots: Real) -> Real:
         return evaluate("contract.payoff", self.payoff, spots)

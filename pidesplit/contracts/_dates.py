@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from numbers import Real
 from typing import Any, TypeAlias
 
+import attrs
+
 from pidesplit._inputs.errors import InputError
 from pidesplit._inputs.fields import (
     MOST_ITEMS,
@@ -25,18 +27,19 @@ SAME_TIME = 1e-10
 
 def dates_field(*keywords: str) -> Any:
     """A field for one of `keywords` (the first is the default), a count or a list of times."""
+    words = "".join(f"{keyword}, " for keyword in keywords)
 
     def check(name: str, value: object) -> Dates:
         if isinstance(value, str) and not value.strip().isdecimal():
             if value.strip().lower() in keywords:
                 return value.strip().lower()
-            rule = f"must be {', '.join(keywords)}, a count or a list of times"
+            rule = f"must be {words}a count or a list of times"
             raise InputError(name, value, rule + hint(value, keywords))
         if isinstance(value, Real | str):
             return whole_number(name, value, Bounds(at_least=1, at_most=MOST_ITEMS))
         return increasing(name, value, TIMES)
 
-    return checked(check, keywords[0])
+    return checked(check, keywords[0] if keywords else attrs.NOTHING)
 
 
 def times_of(dates: Dates, maturity: float) -> tuple[float, ...]:
@@ -50,3 +53,10 @@ def times_of(dates: Dates, maturity: float) -> tuple[float, ...]:
 def require_by_maturity(name: str, dates: Dates | None, maturity: float) -> None:
     if isinstance(dates, tuple) and dates[-1] > maturity * (1 + SAME_TIME):
         raise InputError(name, list(dates), f"must end by the maturity, {maturity:g}")
+
+
+def schedule(name: str, dates: Dates, maturity: float) -> tuple[float, ...]:
+    """The times of a count of equally spaced dates that end at maturity, or of a list of times.
+    An `InputError` names the field `name` if they run past the maturity."""
+    require_by_maturity(name, dates, maturity)
+    return times_of(dates, maturity)

@@ -8,10 +8,10 @@ from collections.abc import Callable, Mapping, Sequence
 import attrs
 
 from pidesplit._inputs.errors import AccuracyWarning, InputError
-from pidesplit._inputs.fields import Bounds, build, items, numbers
+from pidesplit._inputs.fields import TIMES, Bounds, build, items, numbers
 from pidesplit._result import Result
 from pidesplit._solver import Solver
-from pidesplit.contracts import Contract
+from pidesplit.contracts import Claim
 from pidesplit.engine._request import Request
 from pidesplit.hooks import Offer
 from pidesplit.model import Leg, Market, Model
@@ -22,13 +22,14 @@ __all__ = ["price"]
 
 def price(
     model: Model,
-    contract: Contract,
+    contract: Claim,
     market: Market,
     solver: Solver | None = None,
     *,
     tolerance: float | None = None,
     spots: Sequence[float] = (),
     sensitivities: Sequence[str] = (),
+    times: Sequence[float] = (),
     policy: Callable[[Leg, Mapping[str, Offer], float], str | None] | None = None,
     registry: Registry | None = None,
     progress: Callable[[str, float], None] | None = None,
@@ -40,6 +41,7 @@ def price(
         tolerance: short for `Solver(tolerance=...)`.
         spots: more spots to quote from the same solves, each to the tolerance.
         sensitivities: "vega", "rho", or parameters such as "kappa" and "jumps[0].alpha".
+        times: when, before maturity, to keep the solution too, in `Result.solutions`.
         policy: called with a frozen leg, the offers by step name and the time; returns the name of
             the step to use, or None for the best score. A leg's own `step` comes first.
         registry: the plugins to use; by default the installed ones.
@@ -50,10 +52,14 @@ def price(
         PluginError: when a plugin fails.
         SolverError: when the solve breaks down.
     """
-    given = ("model", model, Model), ("contract", contract, Contract), ("market", market, Market)
+    given = ("model", model, Model), ("contract", contract, Claim), ("market", market, Market)
     for name, value, kind in given:
         if not isinstance(value, kind):
-            raise InputError(name, value, f"must be a pidesplit.{kind.__name__}")
+            raise InputError(
+                name,
+                value,
+                f"must be a pidesplit.{kind.__name__.replace('Claim', 'Contract or Claim')}",
+            )
     solver = Solver() if solver is None else build(Solver, "solver", solver)
     if tolerance is not None:
         solver = attrs.evolve(solver, tolerance=tolerance)
@@ -67,6 +73,7 @@ def price(
         market=market,
         solver=solver,
         spots=(market.spot, *numbers("spots", spots, Bounds(above=0))),
+        times=numbers("times", times, TIMES),
         policy=policy,
         registry=registry or installed_registry(),
         progress=progress,

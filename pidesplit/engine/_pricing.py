@@ -3,26 +3,20 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import attrs
 import numpy as np
 
 from pidesplit._result import Quote, Result, Solution
-from pidesplit.engine._request import (
-    Request,
-    allowed_errors,
-    default_tolerance,
-    least_tolerance,
-    price_tolerance,
-)
+from pidesplit.engine._request import Request
 from pidesplit.engine.accuracy._bounds import PriceBounds
 from pidesplit.engine.accuracy._bumps import Bump
 from pidesplit.engine.accuracy._estimate import best_of
-from pidesplit.engine.accuracy._ladder import Ladder, Outcome
+from pidesplit.engine.accuracy._ladder import UNSTABLE, Ladder, Outcome
 from pidesplit.engine.accuracy._quotes import (
     DELTA,
     FIGURES,
@@ -32,32 +26,37 @@ from pidesplit.engine.accuracy._quotes import (
     VARIANCES,
     Quotes,
 )
-from pidesplit.engine.accuracy._shortfall import UNSTABLE, shortfall
-from pidesplit.engine.accuracy._today import Today, ex_dividend
-from pidesplit.engine.claims._time_loop import solve
+from pidesplit.engine.accuracy._shortfall import shortfall
+from pidesplit.engine.accuracy._solved_grid import SolvedGrid
+from pidesplit.engine.accuracy._today import Today
 from pidesplit.engine.grids._axes import check_grid
-from pidesplit.engine.plan._layout import Layout
-from pidesplit.engine.plan._periods import periods_of
-from pidesplit.engine.plan._plan import Plan
-from pidesplit.engine.plan._step_selection import Selector
+from pidesplit.engine.plan._contract_terms import ContractTerms
+from pidesplit.engine.plan._dividends import dividends_of
+from pidesplit.engine.plan._plan import Plan, plan_of
+from pidesplit.engine.stepping._method import Method
 from pidesplit.numerics._workers import Workers
 
 _UNIT_CELLS = 16, 4, 4
+# On a fixed grid, quadratures tighten with the square of the spot cells over this many, so that
+# they never hide the order. For a bump they are this much tighter again.
+_USUAL_CELLS, _MOST_STRICTNESS, _BUMP_STRICTNESS = 400, 1e3, 100
 
 
 def price_request(request: Request, sensitivities: Sequence[str]) -> Result:
     started = time.perf_counter()
-    asked, request = request.spots, ex_dividend(request)
     bumps = {name: Bump(request, name) for name in map(str, sensitivities)}
-    if not request.contract.maturity:
+    if not request.contract.maturity and not request.times:
         quotes, details = _at_expiry(request)
-        return _result(request, asked, quotes, dict.fromkeys(bumps, 0.0), started, details)
-    with contextlib.closing(Workers(request.solver.threads)) as workers:
-        if request.solver.grid is None:
-            plan, outcome = _to_tolerance(request, workers, started, 1 + 2 * len(bumps))
-        else:
-            plan, outcome = _on_fixed_grid(request, workers)
-        bumped = {name: _derivative(plan, outcome, bump) for name, bump in bumps.items()}
+        return _result(request, quotes, dict.fromkeys(bumps, 0.0), started, details)
+    solver, grid, strictness = request.solver, request.solver.grid, 1.0
+    if grid is not None:
+        check_grid("solver.grid", grid, len(request.model.factors_at(0.0)))
+        strictness = min((grid.spot / _USUAL_CELLS) ** 2, _MOST_STRICTNESS)
+    plan = plan_of(request)
+    with contextlib.closing(Workers(solver.threads)) as workers:
+        method = Method(plan, solver, request.registry, workers, strictness)
+        outcome = _solve(request, plan, method, started, prices=1 + 2 * len(bumps))
+        bumped = {name: _derivative(plan, method, outcome, bump) for name, bump in bumps.items()}
     finest = outcome.finest
     messages = finest.schedule.warnings()
     if outcome.stop is not None:
@@ -67,49 +66,51 @@ def price_request(request: Request, sensitivities: Sequence[str]) -> Result:
         "adi": finest.adi,
         "splitting": finest.splitting,
         "schedule": finest.schedule.entries(),
-        "exercise_boundary": finest.boundary.regions(),
+        "exercise_boundary": finest.regions.regions(),
         "solution": finest.solution(),
+        "solutions": tuple(map(finest.solution, request.times)),
         "warnings": messages,
     }
-    return _result(request, asked, outcome.quotes, bumped, started, details)
+    return _result(request, outcome.quotes, bumped, started, details)
 
 
-def _to_tolerance(
-    request: Request, workers: Workers, started: float, prices: int
-) -> tuple[Plan, Outcome]:
+def _solve(request: Request, plan: Plan, method: Method, started: float, prices: int) -> Outcome:
     """The limits are shared among this many `prices`, since each bump solves the grids again."""
-    solver, default = request.solver, default_tolerance(request.contract, request.market)
-    sizing = min(max(price_tolerance(request), least_tolerance(request)), 100 * default)
-    plan = _plan(request, sizing, workers)
-    deadline = started + (solver.max_seconds or math.inf) / prices
-    ladder = Ladder(plan, allowed_errors(request), solver.max_work / prices, deadline)
-    return plan, ladder.climb(plan.axes(*_UNIT_CELLS, exact=False))
-
-
-def _on_fixed_grid(request: Request, workers: Workers) -> tuple[Plan, Outcome]:
-    grid, default = request.solver.grid, default_tolerance(request.contract, request.market)
-    assert grid is not None
-    check_grid("solver.grid", grid, len(request.model.diffusion.factors()))
-    # The domain must not depend on the cell counts, or the order would not show.
-    plan = _plan(request, default / 100, workers, min((grid.spot / 400) ** 2, 1e3))
-    axes = plan.axes(grid.spot, grid.variance or 0, grid.time, exact=True)
-    level, bounds = solve(plan, axes, 1), PriceBounds(request, plan.periods)
-    quotes = level.settled(Quotes.exact(level.table))
-    stop = UNSTABLE if bounds.far_outside(quotes.table[PRICE]) or level.blown_up else None
-    return plan, Outcome(
-        quotes=bounds.enforced(quotes), finest=level, axes=axes, multiples=(1,), stop=stop
+    solver, grid, coupled = request.solver, request.solver.grid, method.legs.can_couple()
+    dividends = plan.dividend_today, *plan.dividends
+    bounds = PriceBounds(request.contract, np.array(request.spots), plan.periods, dividends)
+    solve = functools.partial(SolvedGrid, plan, method, progress=request.progress)
+    if grid is None:
+        ladder = Ladder(
+            solve,
+            plan,
+            bounds,
+            request.allowed_errors(),
+            method.workers.meter,
+            budget=solver.max_work / prices,
+            deadline=started + (solver.max_seconds or math.inf) / prices,
+        )
+        return ladder.climb(plan.axes(_UNIT_CELLS, False, coupled))
+    axes = plan.axes((grid.spot, grid.variance or 0, grid.time), True, coupled)
+    solved = solve(axes, 1)
+    quotes = solved.settled(Quotes.exact(solved.table))
+    stop = UNSTABLE if solved.blown_up or bounds.far_outside(quotes.table[PRICE]) else None
+    return Outcome(
+        quotes=bounds.enforced(quotes), finest=solved, axes=axes, multiples=(1,), stop=stop
     )
 
 
 def _at_expiry(request: Request) -> tuple[Quotes, dict[str, Any]]:
-    factors = request.model.diffusion.factors()
+    factors, (dividend, _) = request.model.factors_at(0.0), dividends_of(request.market, 0.0)
+    variances = [float(factor.variance(factor.start)) for factor in factors]
+    today = Today(ContractTerms.of(request.contract), dividend, 0.0, 1.0, variances)
     around = request.spots[0] * np.geomspace(0.5, 2, 201)
     quotes, (table, _) = (
-        Today(request.contract, spots, request.paid_today).at_expiry(VARIANCES + len(factors))
+        today.at_expiry(dividend.after(spots), VARIANCES + len(factors))
         for spots in (np.array(request.spots), around)
     )
     solution = Solution(
-        spots=around + request.paid_today,
+        spots=around,
         variances=tuple(np.array([factor.start]) for factor in factors),
         values=table[PRICE].reshape(-1, *[1] * len(factors)),
         price=table[PRICE],
@@ -125,39 +126,19 @@ def _at_expiry(request: Request) -> tuple[Quotes, dict[str, Any]]:
     } | nothing
 
 
-def _plan(request: Request, tolerance: float, workers: Workers, strictness: float = 1.0) -> Plan:
-    periods = periods_of(request)
-    selector = Selector(request)
-    for period in periods:  # A step that cannot serve is refused before any work is done.
-        selector.at(period, (period.start + period.end) / 2)
-    return Plan(
-        request=request,
-        periods=periods,
-        layout=Layout(request, periods, tolerance),
-        selector=selector,
-        workers=workers,
-        strictness=strictness,
-    )
-
-
-def _derivative(plan: Plan, outcome: Outcome, bump: Bump) -> float:
+def _derivative(plan: Plan, method: Method, outcome: Outcome, bump: Bump) -> float:
     """A second-order difference on the price's own grids, so that their errors cancel."""
 
     def price_of(request: Request | None) -> float:
         assert request is not None
-        moved = attrs.evolve(
-            plan,
-            request=request,
-            periods=periods_of(request),
-            selector=Selector(request),
-            strictness=100 * plan.strictness,
-        )
+        moved, strictness = plan.with_parameters_of(request), _BUMP_STRICTNESS * method.strictness
+        stricter = Method(moved, request.solver, request.registry, method.workers, strictness)
         tables = []
         for multiple in outcome.multiples:
-            level = solve(moved, outcome.axes, multiple)
-            tables.append(level.table)
+            solved = SolvedGrid(moved, stricter, outcome.axes, multiple, request.progress)
+            tables.append(solved.table)
         best = best_of(outcome.multiples, np.array(tables), outcome.finest.first_order)
-        return level.settled(Quotes.exact(best)).table[PRICE, 0]
+        return solved.settled(Quotes.exact(best)).table[PRICE, 0]
 
     down, up = bump.shifted(-1), bump.shifted(1)
     if down and up:
@@ -171,7 +152,6 @@ def _derivative(plan: Plan, outcome: Outcome, bump: Bump) -> float:
 
 def _result(
     request: Request,
-    spots: Sequence[float],
     quotes: Quotes,
     bumped: Mapping[str, float],
     started: float,
@@ -179,7 +159,9 @@ def _result(
 ) -> Result:
     estimated = request.solver.grid is None
     table = quotes.table + 0.0  # Adding 0 also turns -0 into 0.
-    columns = zip(spots, table[:MARGIN].T.tolist(), quotes.errors[:MARGIN].T.tolist(), strict=True)
+    columns = zip(
+        request.spots, table[:MARGIN].T.tolist(), quotes.errors[:MARGIN].T.tolist(), strict=True
+    )
     today, *ladder = (
         Quote(
             spot=spot,
@@ -189,7 +171,7 @@ def _result(
         )
         for spot, figures, (error, *others) in columns
     )
-    names = (factor.field for factor in request.model.diffusion.factors())
+    names = (factor.field for factor in request.model.factors_at(0.0))
     return Result(
         price=today.price,
         delta=today.delta,
@@ -199,7 +181,7 @@ def _result(
         greek_errors=today.greek_errors,
         # A ladder cannot see the errors that a step warns of.
         converged=not details["warnings"] if estimated else None,
-        tolerance=price_tolerance(request) if estimated else None,
+        tolerance=request.tolerance if estimated else None,
         sensitivities=dict(zip(names, table[VARIANCES:, 0].tolist(), strict=True)) | dict(bumped),
         ladder=tuple(ladder),
         seconds=time.perf_counter() - started,

@@ -9,48 +9,54 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pidesplit._solver import GreekTolerances, Solver
-from pidesplit.contracts import Cash, Contract, Digital
+from pidesplit.contracts import Claim
 from pidesplit.hooks import Offer
 from pidesplit.model import Leg, Market, Model
 from pidesplit.registry import Registry
+
+# A grid is sized for no less and no more than these multiples of the default tolerance. Digits
+# below are lost to rounding, and a grid sized above would be too rough to refine.
+_LEAST_SIZING, _MOST_SIZING = 1e-5, 100.0
 
 
 @attrs.frozen(kw_only=True)
 class Request:
     """`spots` starts with today's spot. The errors of the price and each Greek at each spot, times
-    `stakes` of shape (4, spots), are held to their tolerances. Once today's dividends are taken off
-    the spots, `paid_today` is their sum."""
+    `stakes` of shape (4, spots), are held to their tolerances. The solution is kept at `times`."""
 
     model: Model
-    contract: Contract
+    contract: Claim
     market: Market
     solver: Solver
     spots: tuple[float, ...]
     stakes: Sequence[Sequence[float]] | float = 1.0
-    paid_today: float = 0.0
+    times: tuple[float, ...] = ()
     policy: Callable[[Leg, Mapping[str, Offer], float], str | None] | None
     registry: Registry
     progress: Callable[[str, float], None] | None
 
+    @property
+    def default_tolerance(self) -> float:
+        return self.contract.default_tolerance(self.market.spot)
 
-def default_tolerance(contract: Contract, market: Market) -> float:
-    if isinstance(contract, Digital | Cash):
-        return 1e-4 * (contract.payout or (contract.barrier and contract.barrier.rebate) or 1.0)
-    return 1e-5 * market.spot
+    @property
+    def tolerance(self) -> float:
+        return self.solver.tolerance or self.default_tolerance
 
+    def allowed_errors(self) -> NDArray[np.float64]:
+        """For the price and each Greek at each spot, shape (4, spots); infinite with no limit."""
+        greeks = self.solver.greek_tolerances or GreekTolerances()
+        limits = (each or np.inf for each in (greeks.delta, greeks.gamma, greeks.theta))
+        tolerances = np.array([self.tolerance, *limits])
+        with np.errstate(divide="ignore"):
+            return tolerances[:, None] / (np.ones(len(self.spots)) * self.stakes)
 
-def price_tolerance(request: Request) -> float:
-    return request.solver.tolerance or default_tolerance(request.contract, request.market)
-
-
-def least_tolerance(request: Request) -> float:
-    """Digits beyond this are lost to rounding, and sizing a grid for them would only cost time."""
-    return 1e-5 * default_tolerance(request.contract, request.market)
-
-
-def allowed_errors(request: Request) -> NDArray[np.float64]:
-    """For the price and each Greek at each spot, shape (4, spots); infinite with no limit."""
-    greeks = attrs.astuple(request.solver.greek_tolerances or GreekTolerances())
-    tolerances = np.array([price_tolerance(request), *(each or np.inf for each in greeks)])
-    with np.errstate(divide="ignore"):
-        return tolerances[:, None] / (np.ones(len(request.spots)) * request.stakes)
+    def sizing_tolerance(self, magnification: NDArray[np.float64]) -> float:
+        """The error in the price to size the domain for, if each figure magnifies it so."""
+        default = self.default_tolerance
+        if self.solver.grid is not None:
+            # The domain must not depend on the cell counts, or the order would not show.
+            return default / 100
+        by_greeks = (self.allowed_errors()[1:] / magnification[1:]).min()
+        wanted = min(self.tolerance, by_greeks)
+        return min(max(wanted, _LEAST_SIZING * default), _MOST_SIZING * default)

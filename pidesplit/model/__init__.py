@@ -1,12 +1,8 @@
 """What is priced: the market, the diffusion and the jump legs. Import these from `pidesplit`."""
 
-from pidesplit.model._diffusions import (
-    BlackScholes,
-    Diffusion,
-    Heston,
-    StochasticSkew,
-    VarianceFactor,
-)
+from pidesplit.model._diffusion import Diffusion
+from pidesplit.model._diffusions import BlackScholes, DoubleHeston, Heston, StochasticSkew
+from pidesplit.model._factors import Factor, VarianceFactor
 from pidesplit.model._jumps import CGMY, Kou, Merton, TemperedStable, VarianceGamma
 from pidesplit.model._leg import Leg
 from pidesplit.model._leverage import Leverage
@@ -20,7 +16,9 @@ __all__ = [
     "BlackScholes",
     "CashDividend",
     "Diffusion",
+    "DoubleHeston",
     "ExponentialMixture",
+    "Factor",
     "Heston",
     "Kou",
     "Leg",

@@ -1,60 +1,42 @@
-"""Diffusions: the spot axis with zero, one or two square-root variance factors."""
+"""The built-in diffusions: none, one or two square-root variance factors."""
 
 from __future__ import annotations
 
-from typing import ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
 import attrs
 
-from pidesplit._inputs.fields import number
-from pidesplit.model._leverage import Leverage, LeverageFunction, leverage_field
-from pidesplit.model._term import Parameter, knots_of, parameter, value_at
+from pidesplit._inputs.errors import InputError
+from pidesplit._inputs.fields import build, checked, items, number
+from pidesplit.model._diffusion import Diffusion
+from pidesplit.model._factors import VarianceFactor
+from pidesplit.model._term import Parameter, parameter, value_at
+
+_HESTON = {"v0": 0.04, "kappa": 2, "theta": 0.05, "sigma_v": 0.4, "rho": -0.6}
+
+
+def _correlation() -> Any:
+    return parameter(at_least=-1, at_most=1, unit="percent")
 
 
 @attrs.frozen(kw_only=True)
-class VarianceFactor:
-    """dV = kappa (mean - V) dt + sigma_v sqrt(V) dW, with correlation rho to its share of dS.
-
-    `clock` is the name that jump legs know it by, and `field` the model field that holds `start`.
-    """
-
-    clock: str
-    field: str
-    start: float
-    kappa: float
-    mean: float
-    sigma_v: float
-    rho: float
-
-
-@attrs.frozen(kw_only=True)
-class Diffusion:
-    """The spot's variance rate is (volatility x leverage)^2, times the sum of the factors if any.
-
-    `leverage` is a `Leverage` table or a function of (time, spots).
-    """
-
-    type: ClassVar[str]
-
-    leverage: LeverageFunction | None = leverage_field()
+class _Listed(Diffusion):
+    """A diffusion that lists its factors by `factors`, which its subclasses may override."""
 
     def factors(self) -> tuple[VarianceFactor, ...]:
         return ()
 
-    def volatility(self, time: float) -> float:
-        return 1.0
-
-    def knots(self) -> set[float]:
-        """The times at which a parameter or the leverage table changes."""
-        table = self.leverage.times[:-1] if isinstance(self.leverage, Leverage) else ()
-        return knots_of(self) | set(table)
+    def volatility_factors(self) -> tuple[VarianceFactor, ...]:
+        return self.factors()
 
 
 @attrs.frozen(kw_only=True)
-class BlackScholes(Diffusion):
+class BlackScholes(_Listed):
     """Constant volatility; `sigma = 0` leaves a pure-jump model."""
 
     type: ClassVar[str] = "black_scholes"
+    examples: ClassVar = [{"sigma": 0.2}]
 
     sigma: Parameter = parameter(at_least=0, unit="percent")
 
@@ -63,41 +45,84 @@ class BlackScholes(Diffusion):
 
 
 @attrs.frozen(kw_only=True)
-class Heston(Diffusion):
+class Heston(_Listed):
     """One variance factor, whose clock is `variance`."""
 
     type: ClassVar[str] = "heston"
+    examples: ClassVar = [_HESTON]
 
     v0: float = number(at_least=0)
-    kappa: float = number(at_least=0)
-    theta: float = number(at_least=0)
-    sigma_v: float = number(at_least=0, unit="percent")
-    rho: float = number(at_least=-1, at_most=1, unit="percent")
+    kappa: Parameter = parameter(at_least=0)
+    theta: Parameter = parameter(at_least=0)
+    sigma_v: Parameter = parameter(at_least=0, unit="percent")
+    rho: Parameter = _correlation()
 
     def factors(self) -> tuple[VarianceFactor, ...]:
-        factor = VarianceFactor(
-            clock="variance",
-            field="v0",
-            start=self.v0,
-            kappa=self.kappa,
-            mean=self.theta,
-            sigma_v=self.sigma_v,
-            rho=self.rho,
-        )
-        return (factor,)
+        return (_square_root(self, "variance", "v0"),)
 
 
 @attrs.frozen(kw_only=True)
-class StochasticSkew(Diffusion):
+class HestonFactor:
+    """Heston's five fields, as one factor of `DoubleHeston`."""
+
+    v0: float = number(at_least=0)
+    kappa: Parameter = parameter(at_least=0)
+    theta: Parameter = parameter(at_least=0)
+    sigma_v: Parameter = parameter(at_least=0, unit="percent")
+    rho: Parameter = _correlation()
+
+
+def _square_root(fields: Heston | HestonFactor, clock: str, field: str) -> VarianceFactor:
+    return VarianceFactor(
+        clock=clock,
+        field=field,
+        start=fields.v0,
+        kappa=fields.kappa,
+        mean=fields.theta,
+        sigma_v=fields.sigma_v,
+        rho=fields.rho,
+    )
+
+
+def _two_factors(name: str, value: object) -> tuple[HestonFactor, ...]:
+    entries = items(name, value)
+    if len(entries) != 2:
+        raise InputError(name, value, "must hold two tables of v0, kappa, theta, sigma_v and rho")
+    for i, entry in enumerate(entries):
+        if type(entry) is Heston and entry.leverage is None:
+            entries[i] = {field: getattr(entry, field) for field in _HESTON}
+    return tuple(build(HestonFactor, f"{name}[{i}]", entry) for i, entry in enumerate(entries))
+
+
+@attrs.frozen(kw_only=True)
+class DoubleHeston(Diffusion):
+    """Two independent Heston factors whose variances add. Their clocks are `first` and `second`."""
+
+    type: ClassVar[str] = "double_heston"
+    examples: ClassVar = [{"factors": [_HESTON, _HESTON | {"v0": 0.01, "kappa": 6, "rho": 0.2}]}]
+
+    factors: Sequence[HestonFactor] = checked(_two_factors)
+
+    def volatility_factors(self) -> tuple[VarianceFactor, ...]:
+        named = enumerate(zip(self.factors, ("first", "second"), strict=True))
+        return tuple(_square_root(each, clock, f"factors[{i}].v0") for i, (each, clock) in named)
+
+
+@attrs.frozen(kw_only=True)
+class StochasticSkew(_Listed):
     """Carr and Wu's two independent factors of mean 1, whose clocks are `right` and `left`."""
 
     type: ClassVar[str] = "stochastic_skew"
+    examples: ClassVar = [
+        {"sigma": 0.1, "kappa": 1.5, "sigma_v": 1, "rho_right": 0.3, "rho_left": -0.5}
+        | {"v_right": 1.1, "v_left": 0.8}
+    ]
 
     sigma: Parameter = parameter(at_least=0, unit="percent")
-    kappa: float = number(at_least=0)
-    sigma_v: float = number(at_least=0, unit="percent")
-    rho_right: float = number(at_least=-1, at_most=1, unit="percent")
-    rho_left: float = number(at_least=-1, at_most=1, unit="percent")
+    kappa: Parameter = parameter(at_least=0)
+    sigma_v: Parameter = parameter(at_least=0, unit="percent")
+    rho_right: Parameter = _correlation()
+    rho_left: Parameter = _correlation()
     v_right: float = number(at_least=0)
     v_left: float = number(at_least=0)
 

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pidesplit._inputs.errors import lacks
 from pidesplit._inputs.fields import choice, text
 from pidesplit.model._term import frozen_at, knots_of
 
@@ -47,11 +48,11 @@ class Leg:
 
     def exponent(self, z: NDArray[np.complex128]) -> NDArray[np.complex128]:
         """log E exp(z X_1) for complex z with real part in the strip, up to a term linear in z."""
-        return sum((part.exponent(z) for part in self._own_parts()), np.zeros_like(z))
+        return sum((part.exponent(z) for part in self._own_parts("exponent")), np.zeros_like(z))
 
     def strip(self) -> tuple[float, float]:
         """The open range of Re z where the exponent is finite. It must contain [0, 1]."""
-        lows, highs = zip(*(part.strip() for part in self._own_parts()), strict=True)
+        lows, highs = zip(*(part.strip() for part in self._own_parts("strip")), strict=True)
         return max(lows), min(highs)
 
     def parts(self) -> Mapping[str, Leg]:
@@ -72,8 +73,8 @@ class Leg:
         """The leg with each term structure replaced by its value at `time`."""
         return frozen_at(self, time)
 
-    def _own_parts(self) -> list[Leg]:
+    def _own_parts(self, method: str) -> list[Leg]:
         parts = list(self.parts().values())
         if any(part is self for part in parts):
-            raise NotImplementedError(f"{type(self).__name__} must define exponent and strip")
+            raise NotImplementedError(str(lacks(self, method)) + ", or `parts`")
         return parts

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import attrs
+import numpy as np
 
 from pidesplit._inputs.errors import InputError, PluginError
 from pidesplit._inputs.fields import checked, items
-from pidesplit.model._diffusions import Diffusion
+from pidesplit.model._diffusion import Diffusion
+from pidesplit.model._factors import Factor
 from pidesplit.model._leg import Leg
 
 MOST_LEGS = 100
@@ -16,7 +19,7 @@ MOST_LEGS = 100
 
 def _diffusion(name: str, value: object) -> Diffusion:
     if not isinstance(value, Diffusion) or type(value) is Diffusion:
-        raise InputError(name, value, "must be a BlackScholes, Heston or StochasticSkew")
+        raise InputError(name, value, "must be a diffusion, such as BlackScholes or Heston")
     return value
 
 
@@ -42,16 +45,37 @@ class Model:
     jumps: Sequence[Leg] = checked(_legs, ())
 
     def __attrs_post_init__(self) -> None:
-        clocks = [factor.clock for factor in self.diffusion.factors()]
+        clocks = [factor.clock for factor in self.factors_at(0.0)]
         for i, leg in enumerate(self.jumps):
             if leg.clock is not None and leg.clock not in clocks:
                 has = f"has only {' and '.join(clocks)}" if clocks else "has none"
-                rule = f"must be a clock of the diffusion, and {self.diffusion.type} {has}"
+                rule = f"must be a clock of the diffusion, and {getattr(self.diffusion, 'type', 'it')} {has}"
                 raise InputError(f"jumps[{i}].clock", leg.clock, rule)
 
     def knots(self) -> set[float]:
         """The times at which any parameter changes."""
         return self.diffusion.knots().union(*(leg.knots() for leg in self.jumps))
+
+    def factors_at(self, time: float) -> tuple[Factor, ...]:
+        """The diffusion's volatility factors, frozen at `time`."""
+        try:
+            factors = tuple(self.diffusion.at(time).volatility_factors())
+            if len(factors) > 2 or not all(isinstance(each, Factor) for each in factors):
+                raise TypeError(f"it returned {factors!r}, not up to two of pidesplit.Factor")
+            if len({factor.clock for factor in factors}) < len(factors):
+                raise ValueError("its two factors have the same clock")
+        except InputError as error:
+            raise error.within("model.diffusion") from None
+        except Exception as error:
+            kind, problem = type(self.diffusion).__name__, f"{type(error).__name__}: {error}"
+            raise PluginError(f"{kind}.volatility_factors failed: {problem}") from error
+        return factors
+
+    def has_local_volatility(self) -> bool:
+        """Whether the spot's level affects its volatility."""
+        frozen = (self.diffusion.at(time) for time in (*self.diffusion.knots(), math.inf))
+        levered = self.diffusion.leverage is not None
+        return levered or any(each.backbone(np.ones(1)) is not None for each in frozen)
 
     def legs_at(self, time: float) -> dict[str, Leg]:
         """The simple legs frozen at `time`, by names such as `jumps[0]` or `jumps[1].up`."""

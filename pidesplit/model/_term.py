@@ -61,17 +61,30 @@ def value_at(value: Parameter, time: float) -> float:
     return value.at(time) if isinstance(value, TermStructure) else value
 
 
-def _curves(spec: Any) -> dict[str, TermStructure]:
-    values = {field.name: getattr(spec, field.name) for field in attrs.fields(type(spec))}
-    return {name: value for name, value in values.items() if isinstance(value, TermStructure)}
-
-
-def knots_of(spec: object) -> set[float]:
-    """The times at which any field of an attrs instance changes."""
-    return {time for curve in _curves(spec).values() for time in curve.times[:-1]}
+def knots_of(spec: Any) -> set[float]:
+    """The times at which any field of an attrs instance changes, or a field of one inside it."""
+    if isinstance(spec, TermStructure):
+        return set(spec.times[:-1])
+    return set().union(*map(knots_of, _members(spec).values()))
 
 
 def frozen_at(spec: T, time: float) -> T:
-    """A copy of an attrs instance with each term structure replaced by its value at `time`."""
-    values = {name: curve.at(time) for name, curve in _curves(spec).items()}
-    return attrs.evolve(spec, **values) if values else spec  # type: ignore[misc]
+    """A copy of an attrs instance with each term structure replaced by its value at `time`; the
+    instance itself if it has none."""
+    if isinstance(spec, TermStructure):
+        return spec.at(time)  # type: ignore[return-value]
+    members = _members(spec).items()
+    changed = {key: new for key, old in members if (new := frozen_at(old, time)) is not old}
+    if not changed:
+        return spec
+    if isinstance(spec, tuple):
+        return tuple(changed.get(i, item) for i, item in enumerate(spec))  # type: ignore[return-value]
+    return attrs.evolve(spec, **changed)  # type: ignore[misc]
+
+
+def _members(spec: Any) -> dict[Any, Any]:
+    """The fields or items that could hold a term structure."""
+    if isinstance(spec, tuple):
+        return dict(enumerate(spec)) if spec and attrs.has(type(spec[0])) else {}
+    fields = ((field.name, getattr(spec, field.name)) for field in spec.__attrs_attrs__)
+    return {name: value for name, value in fields if isinstance(value, TermStructure | tuple)}

@@ -13,9 +13,16 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from pidesplit.contracts import Contract
-from pidesplit.engine.accuracy._quotes import DELTA, GAMMA, MARGIN, PRICE, THETA, Quotes
-from pidesplit.engine.accuracy._today import payoff_quotes
+from pidesplit.contracts import Payoff
+from pidesplit.engine.accuracy._quotes import (
+    DELTA,
+    GAMMA,
+    MARGIN,
+    PRICE,
+    THETA,
+    Quotes,
+    payoff_quotes,
+)
 from pidesplit.engine.grids._interpolation import POINTS, lagrange_weights
 from pidesplit.numerics import Array
 
@@ -29,9 +36,9 @@ class FreeBoundary:
     """Today's exercise regions on one line of `nodes`, where `exercised` marks them."""
 
     def __init__(
-        self, contract: Contract, nodes: Array, values: Array, exercised: NDArray[np.bool_]
+        self, payoff: Payoff, nodes: Array, values: Array, exercised: NDArray[np.bool_]
     ) -> None:
-        self._contract, self._nodes, self._values = contract, nodes, values
+        self._payoff, self._nodes, self._values = payoff, nodes, values
         bounded = np.concatenate(([True], exercised, [True]))
         edges = np.flatnonzero(bounded[1:] != bounded[:-1]).tolist()
         self._runs = [slice(*run) for run in zip(edges[::2], edges[1::2], strict=True)]
@@ -52,7 +59,7 @@ class FreeBoundary:
                         run = slice(max(run.start - 1, 0), run.stop + 1)
                     table[:, chosen] = reader(run, spots[chosen])
         if deep.any():
-            table[:THETA, deep] = payoff_quotes(self._contract, spots[deep])
+            table[:, deep] = payoff_quotes(self._payoff, spots[deep], rows).table
         table[MARGIN] = margins
         return table
 
@@ -62,13 +69,14 @@ class FreeBoundary:
         margins = np.where(near, held.table[MARGIN], own_margins)
         doubt = held.errors[MARGIN] - np.abs(margins)
         exercised = margins <= 0
-        paid = np.zeros_like(held.table)
-        paid[:THETA] = payoff_quotes(self._contract, spots)
-        table, errors = held.or_exercised(paid, exercised, (doubt > 0) & (near | exercised))
+        paid = payoff_quotes(self._payoff, spots, len(held.table))
+        table, errors = held.replaced(paid, exercised, (doubt > 0) & (near | exercised))
+        excess = held.table[PRICE] - paid.table[PRICE]
         # If the spot is outside after all, it is so by `doubt` at most.
-        most = errors[DELTA] * doubt.clip(0)
-        above = held.errors[PRICE] + (held.table[PRICE] - paid[PRICE]).clip(0)
-        errors[PRICE] = np.where(exercised, np.minimum(most, above), errors[PRICE])
+        inside = np.minimum(errors[DELTA] * doubt.clip(0), held.errors[PRICE] + excess.clip(0))
+        # A price that must be raised to the payoff was wrong by that much.
+        errors[PRICE] = np.where(exercised, inside, held.errors[PRICE] - excess.clip(max=0))
+        table[PRICE] = np.maximum(table[PRICE], paid.table[PRICE])
         return Quotes(table, errors)
 
     def _near(self, spots: Array) -> Array:
@@ -85,7 +93,7 @@ class FreeBoundary:
             return taken
         count = min(POINTS, run.stop - run.start)
         stencil = slice(last + 1 - count, last + 1) if side > 0 else slice(last, last + count)
-        paid = np.ravel(payoff_quotes(self._contract, nodes[last + side, None])).tolist()
+        paid = payoff_quotes(self._payoff, nodes[last + side, None], THETA).table[:, 0].tolist()
         # A node just clear of the payoff can count as exercised, so look past it.
         low, high = sorted((held, taken + 1.2 * (taken - held)))
 

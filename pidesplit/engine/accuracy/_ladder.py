@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import attrs
@@ -15,13 +15,15 @@ from pidesplit._solver import DEFAULT_WORK
 from pidesplit.engine.accuracy._bounds import PriceBounds
 from pidesplit.engine.accuracy._estimate import best_of, estimate, extrapolate, levels_needed
 from pidesplit.engine.accuracy._quotes import MARGIN, PRICE, THETA, Quotes
-from pidesplit.engine.accuracy._readout import SolvedGrid
-from pidesplit.engine.claims._time_loop import solve
+from pidesplit.engine.accuracy._solved_grid import SolvedGrid
 from pidesplit.engine.grids._axes import MOST_NODES, Axes
 from pidesplit.engine.plan._plan import Plan
 from pidesplit.numerics import Array
-from pidesplit.numerics._meter import Exhausted
+from pidesplit.numerics._meter import Exhausted, Meter
 
+UNSTABLE = "unstable"
+
+_ROUNDING = 1e-15
 _MOST_SPOT_CELLS = 16_384
 # Balancing the axes costs about this many of the coarsest grid, and must promise this gain.
 _WORK_BEFORE_BALANCING = 30
@@ -73,12 +75,20 @@ class Ladder:
         budget, deadline: the limits of work and of time. The first grid is always solved.
     """
 
-    def __init__(self, plan: Plan, allowed: Array, budget: float, deadline: float) -> None:
-        self._plan, self._allowed = plan, allowed
-        self._budget, self._deadline = budget, deadline
-        self._meter = plan.workers.meter
-        self._bounds = PriceBounds(plan.request, plan.periods)
-        self._unseen = plan.layout.error * plan.layout.magnification
+    def __init__(
+        self,
+        solve: Callable[[Axes, int], SolvedGrid],
+        plan: Plan,
+        bounds: PriceBounds,
+        allowed: Array,
+        meter: Meter,
+        budget: float,
+        deadline: float,
+    ) -> None:
+        self._solve_grid, self._bounds, self._allowed = solve, bounds, allowed
+        self._meter, self._budget, self._deadline = meter, budget, deadline
+        self._smooth, self._unseen = plan.regularity.smooth, plan.unseen_errors
+        self._magnification = plan.magnification
         self._cost = 1.0
         self._runs: dict[Axes, _Run] = {}
 
@@ -104,7 +114,7 @@ class Ladder:
                 if level is not None and not self._runs:
                     self._runs[axes] = _Run((multiple,), (level.table,), level)
                 if last_chance:
-                    return self._best_so_far("unstable")
+                    return self._best_so_far(UNSTABLE)
                 run, blown = None, blown + 1
                 continue
             multiples, tables = run[:2] if run else ((), ())
@@ -135,7 +145,7 @@ class Ladder:
             meter.limit, meter.deadline = self._budget, self._deadline
             if not any(run.has_estimate for run in self._runs.values()):
                 meter.limit = max(self._budget, DEFAULT_WORK)  # A small limit still buys one.
-        level = solve(self._plan, axes, multiple)
+        level = self._solve_grid(axes, multiple)
         self._cost = (meter.spent - before) / axes.work(multiple)
         return level
 
@@ -163,16 +173,16 @@ class Ladder:
 
     def _outcome(self, axes: Axes, run: _Run) -> Outcome:
         multiples, tables, finest = run
-        layout, first_order, values = self._plan.layout, finest.first_order, np.array(tables)
+        first_order, values = finest.first_order, np.array(tables)
         best = best_of(multiples, values, first_order)
-        held = Quotes(best, estimate(multiples, values, first_order, layout.smooth))
-        rounding = 1e-15 * finest.grid.time * np.abs(best[PRICE]) * layout.magnification
-        held.errors[:MARGIN] += rounding * finest.grid.spot**_DERIVATIVES
-        held.errors[:THETA] += finest.unresolved()
+        held = Quotes(best, estimate(multiples, values, first_order, self._smooth))
+        rounding = _ROUNDING * finest.grid.time * np.abs(best[:, PRICE, None]) * self._magnification
+        held.errors[:, :MARGIN] += rounding * finest.grid.spot**_DERIVATIVES
+        held.errors[:, :THETA] += finest.unresolved()
         quotes = self._bounds.enforced(finest.settled(held))
         quotes.errors[:MARGIN] += self._unseen
         excess = float((quotes.errors[:MARGIN] / self._allowed).max())
-        growth = max(excess, 1) ** ((2 + len(axes.variances)) / 4)
+        growth = max(excess, 1) ** ((2 + len(axes.factors)) / 4)
         return Outcome(
             quotes=quotes,
             finest=finest,
@@ -187,14 +197,14 @@ class Ladder:
         That error is taken to fall as the cube of the cell size."""
         if not self._affords(axes, 3, _WORK_BEFORE_BALANCING):
             return axes
-        dimensions = np.array([1, len(axes.variances), 1])
+        dimensions = np.array([1, len(axes.factors), 1])
         residuals = np.zeros(3)
         try:
             base = self._solve(axes, 3).table
             for axis in np.flatnonzero(dimensions):
                 finer = (axes.scaled(*(k if i == axis else 1 for i in range(3))) for k in (2, 4))
                 tables = np.array([base, *(self._solve(each, 3).table for each in finer)])
-                change = np.diff(extrapolate((1, 2, 4), tables[:, :MARGIN], False), axis=0)
+                change = np.diff(extrapolate((1, 2, 4), tables[:, :, :MARGIN], False), axis=0)
                 residuals[axis] = (np.abs(change) / self._allowed).max()
         except SolverError:
             return axes

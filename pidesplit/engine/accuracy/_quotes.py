@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,11 @@ from numpy.typing import NDArray
 from pidesplit.numerics import Array
 
 # The rows. MARGIN is how far the spot lies outside an American's exercise region. The derivative
-# by each starting variance follows it.
+# by each factor's starting state follows it.
 PRICE, DELTA, GAMMA, THETA, MARGIN, VARIANCES = range(6)
 FIGURES = "price", "delta", "gamma", "theta"
+# Slopes on the two sides of a spot that differ by more than this share show a break there.
+_BREAK = 0.01
 
 
 class Quotes(NamedTuple):
@@ -26,12 +29,29 @@ class Quotes(NamedTuple):
         """For a table that has no estimate."""
         return cls(table, np.zeros_like(table))
 
-    def or_exercised(
-        self, paid: Array, exercised: NDArray[np.bool_], unsure: NDArray[np.bool_]
+    def replaced(
+        self, other: Quotes, chosen: NDArray[np.bool_], unsure: NDArray[np.bool_] | None = None
     ) -> Quotes:
-        """The table `paid` where `exercised`. The Greeks jump between the two, so where the choice
-        is `unsure` their errors cover both."""
-        gap = np.abs(self.table - paid)
-        gap[PRICE] = 0.0
-        errors = np.where(unsure, self.errors + gap, np.where(exercised, 0.0, self.errors))
-        return Quotes(np.where(exercised, paid, self.table), errors)
+        """`other` where it is `chosen`. The figures jump between the two, so where the choice is
+        `unsure` the errors cover both."""
+        errors = np.where(chosen, other.errors, self.errors)
+        if unsure is not None and unsure.any():
+            both = np.maximum(self.errors, other.errors) + np.abs(self.table - other.table)
+            errors = np.where(unsure, both, errors)
+        return Quotes(np.where(chosen, other.table, self.table), errors)
+
+
+def payoff_quotes(payoff: Callable[[Array], Array], spots: Array, rows: int) -> Quotes:
+    """Of an amount paid now. At a break the Greeks are those of its gentler side, and delta's
+    error reaches the other."""
+    step = np.exp2(np.floor(np.log2(1e-4 * spots)))
+    below, paid, above = payoff(spots + np.array([[-1], [0], [1]]) * step)
+    left, right = (paid - below) / step, (above - paid) / step
+    is_left = abs(left) < abs(right)
+    gentler, change = np.where(is_left, left, right), right - left
+    broken = abs(change) > _BREAK * abs(gentler)
+    bend = np.where(broken | (abs(change) <= 1e-10 * abs(gentler)), 0.0, change)
+    table, errors = np.zeros((2, rows, spots.size))
+    table[:THETA] = paid, gentler + np.where(is_left, bend, -bend) / 2, bend / step
+    errors[DELTA] = broken * abs(change)
+    return Quotes(table, errors)

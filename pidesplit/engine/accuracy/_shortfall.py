@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from pidesplit.engine._request import Request, allowed_errors, price_tolerance
-from pidesplit.engine.accuracy._ladder import Outcome
+from pidesplit.engine._request import Request
+from pidesplit.engine.accuracy._ladder import UNSTABLE, Outcome
 from pidesplit.engine.accuracy._quotes import FIGURES, MARGIN, PRICE
-
-UNSTABLE = "unstable"
 
 
 def shortfall(request: Request, outcome: Outcome) -> str:
     solver = request.solver
     if solver.grid is not None:
         return "the price is far outside its bounds: the solve is unstable or too coarse"
-    ratios = (outcome.quotes.errors[:MARGIN] / allowed_errors(request)).max(axis=1)
+    ratios = (outcome.quotes.errors[:MARGIN] / request.allowed_errors()).max(axis=1)
     row = int(ratios.argmax())
-    field, tolerance = "solver.tolerance", price_tolerance(request)
+    field, tolerance = "solver.tolerance", request.tolerance
     if row != PRICE:
         field = f"solver.greek_tolerances.{FIGURES[row]}"
         tolerance = getattr(solver.greek_tolerances, FIGURES[row])
@@ -54,6 +52,7 @@ def shortfall(request: Request, outcome: Outcome) -> str:
 def _forced_methods(request: Request) -> list[str]:
     solver, legs = request.solver, enumerate(request.model.jumps)
     forced = [f"solver.{name}" for name in ("adi", "splitting") if getattr(solver, name) != "auto"]
+    forced += ["solver.theta"] * (solver.theta is not None)
     forced += [f"model.jumps[{i}].step" for i, leg in legs if leg.step != "auto"]
     return [f"leave {' and '.join(forced)} at auto"] if forced else []
 

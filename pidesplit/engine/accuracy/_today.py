@@ -1,117 +1,136 @@
-"""What happens today: a dividend, monitoring, exercise or expiry.
+"""What happens today: a dividend, monitoring, events, exercise or expiry.
 
-These are exact at the spot itself, and on the grid would spoil the interpolation to it.
+These are exact at the spot itself, and on the grid would spoil the interpolation to it. So they
+act on the quotes.
 """
 
 from __future__ import annotations
 
-import functools
-import math
+from collections.abc import Mapping, Sequence
 
-import attrs
 import numpy as np
-from numpy.typing import NDArray
 
-from pidesplit.contracts import Contract
-from pidesplit.contracts._dates import SAME_TIME
-from pidesplit.engine._request import Request
-from pidesplit.engine.accuracy._quotes import DELTA, PRICE, THETA, Quotes
+from pidesplit.contracts import Event, Exercise
+from pidesplit.engine.accuracy._quotes import (
+    DELTA,
+    GAMMA,
+    MARGIN,
+    PRICE,
+    THETA,
+    Quotes,
+    payoff_quotes,
+)
+from pidesplit.engine.claims._events import Scene, effect_of
+from pidesplit.engine.plan._contract_terms import ContractTerms
+from pidesplit.engine.plan._dividends import Dividend
 from pidesplit.numerics import Array
 
-# What is left of a spot that a dividend wipes out. A grid in log spot cannot hold 0.
-_WIPED_OUT = 1e-9
-
-
-def ex_dividend(request: Request) -> Request:
-    """The request just after today's dividends."""
-    market, today = request.market, SAME_TIME * request.contract.maturity
-    later = [each for each in market.cash_dividends if each.time > today]
-    if len(later) == len(market.cash_dividends):
-        return request
-    paid = sum(each.amount for each in market.cash_dividends if each.time <= today)
-    return attrs.evolve(
-        request,
-        market=attrs.evolve(market, cash_dividends=later),
-        spots=tuple(max(spot - paid, _WIPED_OUT * spot) for spot in request.spots),
-        paid_today=paid,
-    )
+_NUDGE = 1e-6
 
 
 class Today:
-    """The contract's terms today, at `spots` that have gone ex a dividend of `paid`.
+    """
+    Args:
+        rate, bond: today's interest rate, and the value of 1 paid at maturity.
+        variances: what each factor gives the spot today.
+        time: for a solution at a later time, which takes only the barriers into account.
 
     Attributes:
-        knocked: whether a barrier that is monitored today has been hit.
-        exercisable: whether the barrier leaves the holder a right to exercise.
+        needed: the states whose quotes decide the first one's.
     """
 
-    def __init__(self, contract: Contract, spots: Array, paid: float) -> None:
-        self._contract, self._spots, self._paid = contract, spots, paid
-        barrier = contract.barrier
-        self._knock_in = barrier is not None and barrier.knock == "in"
-        self._knocked_before = self._beyond(spots + paid) & bool(barrier and barrier.continuous)
-        self.knocked = self._knocked_before | self._beyond(spots)
-        self.exercisable = self.knocked == self._knock_in
+    def __init__(
+        self,
+        terms: ContractTerms,
+        dividend: Dividend,
+        rate: float,
+        bond: float,
+        variances: Sequence[float],
+        time: float = 0.0,
+    ) -> None:
+        self._terms, self._dividend, self._rate, self._bond = terms, dividend, rate, bond
+        self._variances = tuple(np.full((1, 1, 1), each) for each in variances)
+        self._watched = terms.watched_after(time)
+        self.events = [] if time else terms.events.get(0.0, [])[::-1]
+        moves = any(knock and knock.into for pair in self._watched.values() for knock in pair)
+        self.needed = list(terms.states) if self.events or moves else [terms.first]
 
-    def at_expiry(self, rows: int) -> Quotes:
-        """The quotes of a contract that matures today."""
-        contract, spots = self._contract, self._spots
-        table, errors = np.zeros((2, rows, spots.size))
-        table[:THETA] = payoff_quotes(contract, spots)
-        errors[DELTA] = np.abs(np.subtract(*_slopes(contract, spots)[1:3]))
-        errors[DELTA] *= errors[DELTA] > 0.01 * np.abs(table[DELTA])  # At a kink it has no value.
-        if contract.barrier is not None:
-            table[:, ~self.exercisable] = errors[:, ~self.exercisable] = 0.0
-            table[PRICE, ~self.exercisable] = contract.barrier.rebate
-        return self.after_exercise(Quotes(table, errors))
+    def at_expiry(self, spots: Array, rows: int) -> Quotes:
+        """The quotes of a contract that matures today, at spots that have gone ex dividend."""
+        quotes = {}
+        for name, state in self._terms.states.items():
+            quotes[name] = payoff_quotes(state.payoff, spots, rows)
+            if state.american:
+                self._take(Exercise(0, name, state.american), quotes, spots)
+        return self.settled(spots, quotes)
 
-    def floors(self) -> Array:
-        """What exercise today pays, where it is allowed; else minus infinity."""
-        chances = self._single_chances()
-        if self._contract.exercise == "american":
-            chances.append((self._spots, self.exercisable))
-        paid = (np.where(may, self._contract.value(at), -np.inf) for at, may in chances)
-        return functools.reduce(np.maximum, paid, np.full(self._spots.size, -np.inf))
+    def settled(self, spots: Array, held: Mapping[str, Quotes]) -> Quotes:
+        """The first state's quotes, from those of the `needed` states after all of today's
+        events, at spots that have gone ex dividend."""
+        quotes, dividend = dict(held), self._dividend
+        self._knock(quotes, spots)
+        for event in self.events:
+            self._take(event, quotes, spots)
+        if self.events:
+            self._knock(quotes, spots)
+        if dividend.is_paid:
+            scales = np.ones((len(quotes[self._terms.first].table), 1))
+            scales[DELTA], scales[GAMMA] = dividend.kept, dividend.kept**2
+            spots = dividend.before(spots)
+            for name, (table, errors) in quotes.items():
+                quotes[name] = Quotes(scales * table, scales * errors)
+                if american := self._terms.states[name].american:
+                    self._take(Exercise(0, name, american), quotes, spots)
+            self._knock(quotes, spots)
+        return quotes[self._terms.first]
 
-    def after_exercise(self, held: Quotes) -> Quotes:
-        """The better of `held` and a single chance to exercise."""
-        for spots, allowed in self._single_chances():
-            paid = np.zeros_like(held.table)
-            paid[:THETA] = payoff_quotes(self._contract, spots)
-            margin = np.where(allowed & (paid[PRICE] > 0), held.table[PRICE] - paid[PRICE], np.inf)
-            held = held.or_exercised(paid, margin < 0, np.abs(margin) < held.errors[PRICE])
-        return held
+    def scene(self, spots: Array, values: Mapping[str, Array], nudge: float = 0.0) -> Scene:
+        return Scene(spots, self._variances, self._bond * (1 + nudge), values)
 
-    def _single_chances(self) -> list[tuple[Array, NDArray[np.bool_]]]:
-        """(spots, where allowed): a Bermudan's date that is today, or an American's last moment
-        before the dividend."""
-        contract = self._contract
-        if contract.exercise == "american" and self._paid:
-            return [(self._spots + self._paid, self._knocked_before == self._knock_in)]
-        if isinstance(contract.exercise, tuple):
-            today = contract.exercise[0] <= SAME_TIME * contract.maturity
-            return [(self._spots, self.exercisable)] * today
-        return []
+    def _knock(self, quotes: dict[str, Quotes], spots: Array) -> None:
+        for name in quotes:
+            for sign, knock in zip((-1, 1), self._watched[name], strict=True):
+                if knock and (hit := sign * (spots - knock.level) >= 0).any():
+                    then = Quotes.exact(np.zeros_like(quotes[name].table))
+                    if knock.into:
+                        then = quotes[knock.into]
+                    elif knock.rebate_at == "maturity":
+                        then.table[PRICE] = knock.rebate * self._bond
+                        then.table[THETA] = self._rate * then.table[PRICE]
+                    else:
+                        then.table[PRICE] = knock.rebate
+                    quotes[name] = quotes[name].replaced(then, hit)
 
-    def _beyond(self, spots: Array) -> NDArray[np.bool_]:
-        barrier, maturity = self._contract.barrier, self._contract.maturity
-        if barrier is not None:
-            times = barrier.span(maturity) if barrier.continuous else barrier.dates(maturity)
-            if times[0] <= SAME_TIME * maturity:
-                return (spots <= (barrier.lower or 0)) | (spots >= (barrier.upper or math.inf))
-        return np.zeros(spots.size, dtype=bool)
+    def _take(self, event: Event | Exercise, quotes: dict[str, Quotes], spots: Array) -> None:
+        old = quotes[event.state]
 
+        def effect(shift: Array | float = 0.0, moved: str = "", by: Array | float = 0.0) -> Array:
+            """The value and the switch at shifted spots, with one state's values `moved`."""
+            values = {
+                name: table[PRICE]
+                + shift * (table[DELTA] + shift * table[GAMMA] / 2)
+                + by * (name == moved)
+                for name, (table, _) in quotes.items()
+            }
+            arrays = {name: each.reshape(-1, 1, 1) for name, each in values.items()}
+            value, switch = effect_of(
+                event, self.scene(spots + shift, arrays, _NUDGE * (moved == "bond"))
+            )
+            zero = np.zeros((spots.size, 1, 1))
+            return np.array([zero + value, zero + (1 if switch is None else switch)])[:, :, 0, 0]
 
-def payoff_quotes(contract: Contract, spots: Array) -> tuple[Array, Array, Array]:
-    """The payoff and its two derivatives; at a break, those of its gentler side."""
-    payoff, left, right, step = _slopes(contract, spots)
-    gentler = np.where(abs(left) < abs(right), left, right)
-    smooth = abs(right - left) <= 0.01 * abs(gentler)
-    bend = np.where(smooth & (abs(right - left) > 1e-10 * abs(gentler)), right - left, 0.0)
-    return payoff, gentler + np.where(abs(left) < abs(right), bend, -bend) / 2, bend / step
-
-
-def _slopes(contract: Contract, spots: Array) -> tuple[Array, Array, Array, Array]:
-    step = 2.0 ** np.floor(np.log2(1e-4 * spots))
-    below, payoff, above = contract.value(spots + np.array([[-1], [0], [1]]) * step)
-    return payoff, (payoff - below) / step, (above - payoff) / step, step
+        value, switch = effect()
+        new = payoff_quotes(
+            lambda at: np.array([effect(row - spots)[0] for row in at]), spots, len(old.table)
+        )
+        new.table[THETA] = self._rate * (effect(moved="bond")[0] - value) / _NUDGE
+        unsure = np.zeros(spots.size, dtype=bool)
+        for name, (table, errors) in quotes.items():
+            size = _NUDGE * (1 + np.abs(table[PRICE]))
+            weight = (effect(moved=name, by=size)[0] - value) / size
+            new.table[THETA:] += weight * table[THETA:]
+            new.errors[:] += np.abs(weight) * errors
+            for sign in -1, 1:
+                unsure |= (effect(moved=name, by=sign * errors[PRICE])[1] > 0) != (switch > 0)
+        new.table[MARGIN] = spots
+        quotes[event.state] = old.replaced(new, switch > 0, unsure)

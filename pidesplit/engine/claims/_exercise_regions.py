@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from pidesplit._result import ExerciseRegion
-from pidesplit.engine.stepping._operators import Operators
+from pidesplit.engine.plan._frame import Frame
 from pidesplit.numerics import Array
 
 # Notes are at least this share of the maturity apart, so memory does not grow with the steps.
@@ -17,13 +18,10 @@ _CLOSEST = 0.0099
 class ExerciseRegions:
     """Notes along `line`, the grid line nearest to today's variances."""
 
-    def __init__(self, operators: Operators) -> None:
-        self._spots, self._frame = operators.spots, operators.frame
-        pairs = zip(operators.variances, operators.factors, strict=True)
-        nearest = [int(np.abs(variances - factor.start).argmin()) for variances, factor in pairs]
+    def __init__(self, spots: Array, frame: Frame, maturity: float, nearest: Sequence[int]) -> None:
+        self._spots, self._frame, self._gap = spots, frame, _CLOSEST * maturity
         row, column = [0, 0, *nearest][-2:]
         self.line = slice(None), row, column
-        self._gap = _CLOSEST * operators.plan.request.contract.maturity
         self._notes: list[tuple[float, Array, Array, slice, bool]] = []
 
     def wants(self, time: float) -> bool:

@@ -2,138 +2,173 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
+from pidesplit.engine.plan._frame import Frame
+from pidesplit.engine.plan._periods import Period
 from pidesplit.engine.plan._step_selection import Choice
-from pidesplit.engine.stepping._directions import Exercise
+from pidesplit.engine.stepping._directions import Floor
 from pidesplit.engine.stepping._jump_operator import LegOperator
 from pidesplit.engine.stepping._operators import Operators
 from pidesplit.engine.stepping._time_step import TimeStep
 from pidesplit.numerics import Array, SpotGrid
 
+# A node this share of a cell beyond a barrier stands for all that lies beyond it.
+_JUST_BEYOND = 0.01
 
-class ValueArray:
-    """`values` on the whole grid, of which the nodes in `live` move.
 
-    While a continuous barrier is on, `live` ends at its node, and beyond it the value is `rebate`.
+class End(NamedTuple):
+    """A continuous barrier at the node `level`.
+
+    The value beyond it is `beyond`. An American is exercised just before it creeps into a barrier,
+    so the value `at` it can be higher. If `discounted`, both fall with the interest rate.
     """
 
-    def __init__(self, operators: Operators, payoff: Array, work: tuple[Array, Array]) -> None:
-        self._operators, self._work = operators, work
+    level: float
+    at: float
+    beyond: float
+    discounted: bool
+
+
+class ValueArray:
+    """`values` on the whole grid. The nodes in `live` run from barrier to barrier, and those in
+    `free` lie between them."""
+
+    def __init__(
+        self, operators: Operators, frame: Frame, periods: Sequence[Period], work: Array
+    ) -> None:
+        self._operators, self._frame, self._periods, self._work = operators, frame, periods, work
         self.values = np.empty(operators.shape)
-        self.values[:] = payoff[:, None, None]
-        self._varies = operators.plan.request.model.diffusion.leverage is not None
-        self._stepper: TimeStep | None = None
-        self.confine((None, None), 0.0)
+        self._step: TimeStep | None = None
+        self.ends: tuple[End | None, End | None] = None, None
+        self.live = self.free = slice(0, len(self.values))
+        self._grid: SpotGrid | None = None
 
-    def confine(self, barriers: tuple[float | None, float | None], rebate: float) -> None:
-        """Turn continuous barriers on at these spots, which are nodes, or off."""
-        spots = self._operators.spots
-        self.barriers, self.rebate = barriers, rebate
-        lower, upper = barriers
-        first = int(np.searchsorted(spots, lower)) if lower else 0
-        last = int(np.searchsorted(spots, upper)) if upper else spots.size - 1
-        self.live = slice(first, last + 1)
-        self.free = slice(first + bool(lower), last + 1 - bool(upper))
-        self.grid = SpotGrid(spots[self.live], (bool(lower), bool(upper)))
-        self._held = [end for end, level in zip((0, -1), barriers, strict=True) if level]
-        self._views = self.values[self.live], self._work[0][self.live], self._work[1][self.live]
-        self._choices: tuple[Choice, ...] | None = None
-        self._period = -1
-        self._jumps: list[LegOperator] = []
-        self._crossing: Array | None = None
-        self.knock()
+    def confine(self, ends: tuple[End | None, End | None]) -> None:
+        """Set the barriers, and the values at and beyond them."""
+        lower, upper = ends
+        if [end and end[::3] for end in ends] != [end and end[::3] for end in self.ends]:
+            spots = self._operators.spots
+            first = int(spots.searchsorted(lower.level)) if lower else 0
+            last = int(spots.searchsorted(upper.level)) if upper else spots.size - 1
+            self.live = slice(first, last + 1)
+            self.free = slice(first + bool(lower), last + 1 - bool(upper))
+            self._grid = None
+        self.ends = ends
+        if lower:
+            self.values[: self.live.start], self.values[self.live.start] = lower.beyond, lower.at
+        if upper:
+            self.values[self.live.stop :], self.values[self.free.stop] = upper.beyond, upper.at
 
-    def knock(self) -> None:
-        self.values[: self.free.start] = self.values[self.free.stop :] = self.rebate
+    def release(self) -> None:
+        """Before the barriers change: a jump in the value at one now lies at its node's middle."""
+        for node, end in zip((self.live.start, self.live.stop - 1), self.ends, strict=True):
+            if end:
+                self.values[node] = (end.at + end.beyond) / 2
 
-    def step(self, time: float, dt: float, choices: tuple[Choice, ...], damped: bool) -> None:
-        """One step of length `dt` whose middle is at `time`."""
-        self._prepared(time, choices).step(*self._views, dt, damped)
-
-    def step_above(
+    def step(
         self,
         time: float,
         dt: float,
         choices: tuple[Choice, ...],
         damped: bool,
-        multiplier: Array,
-        payoff: Array,
+        source: Array | None = None,
+        floor: Floor | None = None,
     ) -> None:
-        """A step with exercise for `payoff`. It updates `multiplier`, the rate at which exercise
-        adds value."""
-        stepper = self._prepared(time, choices)
-        source = multiplier = multiplier[self.live]
-        payoff = payoff[self.live]
-        if self._held:
-            payoff = payoff.copy()
-            payoff[self._held] = self._views[0][self._held, 0, 0] - 1
-        if self._crossing is not None:
-            source = source + self._crossing
-        stepper.step(*self._views, dt, damped, source, Exercise(multiplier, payoff, dt))
-
-    def step_along(
-        self, time: float, dt: float, choices: tuple[Choice, ...], damped: bool, multiplier: Array
-    ) -> None:
-        """A step that gains what exercise has just added to another layer."""
-        source = multiplier[self.live].copy()
-        source[self._held] = 0.0
-        self._prepared(time, choices).step(*self._views, dt, damped, source)
+        """One step of length `dt` whose middle is at `time`. `source` and `floor` are on the whole
+        grid."""
+        step, live = self._prepared(time, choices), self.live
+        if self._held and source is not None:
+            source = source[live].copy()
+            source[self._held] = 0.0
+        if self._held and floor is not None:
+            payoff, offset = floor.payoff[live].copy(), floor.offset
+            payoff[self._held] = (
+                -1 - np.abs(payoff).max() - np.abs(self._views[0][self._held]).max()
+            )
+            floor = Floor(floor.multiplier[live], payoff, None if offset is None else offset[live])
+        step.step(*self._views, dt, damped, self._with_crossing(source, time), floor)
 
     def settle(self) -> None:
         """Finish any half step, before the values are read or changed."""
-        if self._stepper is not None:
-            self._stepper.settle(self._views[0])
+        if self._step is not None:
+            self._step.settle(self._views[0])
 
-    def rate_of_change(self) -> Array:
+    def rate_of_change(self, time: float) -> Array:
         """F values, in a work array. It is 0 where nothing moves."""
-        assert self._stepper is not None
-        self._work[0][:] = 0.0
+        assert self._step is not None
+        self._work[0] = 0.0
         u, f, _ = self._views
-        self._stepper.everything.apply(u, f, 0.0, 1.0, 1.0)
-        if self._crossing is not None:
-            f += self._crossing
+        self._step.everything.apply(u, f)
+        if (crossing := self._with_crossing(None, time)) is not None:
+            f += crossing
         return self._work[0]
 
     def _prepared(self, time: float, choices: tuple[Choice, ...]) -> TimeStep:
-        period = self._operators.frame.index(time)
-        if self._stepper is None or choices is not self._choices or period != self._period:
-            self.settle()
-            kept = self._jumps
-            drifts = self._operators.frame.leg_drifts
-            same = drifts[period] == drifts[self._period]
-            self._jumps = [
-                next((jump for jump in kept if jump.choice == choice and same), None)
-                or self._operators.jump_term(choice, self.grid, time)
-                for choice in choices
-            ]
-            self._choices, self._period = choices, period
-            self._stepper = self._operators.stepper(self.grid, self._jumps, time)
-            self._crossing = self._crossing_source(time)
-        elif self._varies:
-            self.settle()
-            self._stepper = self._operators.stepper(self.grid, self._jumps, time)
-        for jump in self._jumps:
-            jump.time = time
-        return self._stepper
+        index = self._frame.index(time)
+        if self._grid is None:
+            self._lay_out()
+        elif choices is self._choices and index == self._period and self._is_steady:
+            assert self._step is not None
+            for leg in self._legs:
+                leg.time = time
+            return self._step
+        assert self._grid is not None
+        self.settle()
+        drifts, local = self._frame.leg_drifts, self._periods[index].local
+        kept = self._legs if drifts[index] == drifts[self._period] else []
+        self._legs = [self._leg_for(choice, kept, time) for choice in choices]
+        self._choices, self._period, self._crossings = choices, index, {}
+        self._is_steady = local is None or (local.is_steady and not self._frame.moving)
+        discounted = [
+            i for i, end in zip((0, -1), self.ends, strict=True) if end and end.discounted
+        ]
+        self._step = self._operators.time_step(self._grid, self._legs, time, discounted)
+        return self._step
 
-    def _crossing_source(self, time: float) -> Array | None:
-        """An American is exercised just before it creeps into a barrier, so the barrier's node can
-        hold more than the rebate. The operators take that value to go on beyond the barrier, where
-        a jump gets only the rebate. This is the difference, times the rate of such jumps."""
-        spots, values = self.grid.spots, self._views[0]
-        ends = self._held
-        if not self._jumps or all(abs(values[end, 0, 0] - self.rebate) < 1e-100 for end in ends):
-            return None
-        outside = spots[[0, -1]] + 0.01 * (spots[[0, -1]] - spots[[1, -2]])
-        below, above = self.grid.absorbing
-        grid = SpotGrid([*outside[:1][:below], *spots, *outside[1:][:above]], self.grid.absorbing)
-        drop = np.zeros((grid.spots.size, *values.shape[1:]))
-        for end in ends:
-            drop[end] = self.rebate - values[end]
-        source = np.zeros_like(drop)
-        for jump in self._jumps:
-            self._operators.jump_term(jump.choice, grid, time).add_applied(drop, source, 1.0)
-        source = source[below : len(source) - above]
-        source[ends] = 0.0
+    def _lay_out(self) -> None:
+        live, (lower, upper) = self.live, self.ends
+        self._grid = SpotGrid(self._operators.spots[live], (bool(lower), bool(upper)))
+        self._held = [node for node, end in ((0, lower), (-1, upper)) if end]
+        self._views = self.values[live], self._work[0, live], self._work[1, live]
+        self._legs: list[LegOperator] = []
+        self._choices: tuple[Choice, ...] = ()
+        self._period, self._is_steady = 0, False
+        self._crossings: dict[int, Array] = {}
+
+    def _leg_for(self, choice: Choice, kept: Sequence[LegOperator], time: float) -> LegOperator:
+        assert self._grid is not None
+        for leg in kept:
+            activity = self._operators.activity(choice, time)
+            if leg.choice == choice and np.array_equal(leg.setup.activity, activity):
+                leg.time = time
+                return leg
+        return self._operators.leg_operator(choice, self._grid, time)
+
+    def _with_crossing(self, source: Array | None, time: float) -> Array | None:
+        """The operators take a barrier's node to hold the value beyond it too. Where that is not
+        so, each jump across changes the value by the difference, which is a source."""
+        for node in self._held if self._legs else ():
+            end = self.ends[node]
+            if end and end.at != end.beyond:
+                if node not in self._crossings:
+                    self._crossings[node] = self._crossing_rate(node, time)
+                crossing = (end.beyond - end.at) * self._crossings[node]
+                source = crossing if source is None else source + crossing
         return source
+
+    def _crossing_rate(self, node: int, time: float) -> Array:
+        assert self._grid is not None
+        spots, (below, above) = self._grid.spots, self._grid.absorbing
+        outside = spots[[0, -1]] + _JUST_BEYOND * (spots[[0, -1]] - spots[[1, -2]])
+        grid = SpotGrid([*outside[:1][:below], *spots, *outside[1:][:above]], (below, above))
+        beyond, rate = np.zeros((2, grid.spots.size, *self.values.shape[1:]))
+        beyond[node] = 1.0
+        for leg in self._legs:
+            self._operators.leg_operator(leg.choice, grid, time).add_applied(beyond, rate, 1.0)
+        rate = rate[below : len(rate) - above]
+        rate[self._held] = 0.0
+        return rate

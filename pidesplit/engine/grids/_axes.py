@@ -8,9 +8,9 @@ import attrs
 
 from pidesplit._inputs.errors import InputError
 from pidesplit._solver import Grid
+from pidesplit.engine.grids._factor_axis import FactorAxis
 from pidesplit.engine.grids._spot_axis import EvenAxis, SpotAxis
 from pidesplit.engine.grids._time_axis import Span
-from pidesplit.engine.grids._variance_axis import VarianceAxis
 
 # About 2 GB for a European.
 MOST_NODES = 40_000_000
@@ -23,7 +23,7 @@ class Axes:
     variance and time axes. If `coupled`, the legs are solved together with the spot direction."""
 
     spot: SpotAxis | EvenAxis
-    variances: tuple[VarianceAxis, ...]
+    factors: tuple[FactorAxis, ...]
     spans: tuple[Span, ...]
     coupled: bool
     scales: tuple[int, int, int] = (1, 1, 1)
@@ -35,16 +35,16 @@ class Axes:
         spot, variance, time = (scale * multiple for scale in self.scales)
         return Grid(
             spot=self.spot.unit * spot,
-            variance=self.variances[0].unit * variance if self.variances else None,
+            variance=self.factors[0].unit * variance if self.factors else None,
             time=sum(span.steps for span in self.spans) * time,
         )
 
     def nodes(self, multiple: int) -> int:
-        return nodes_of(self.grid(multiple), len(self.variances))
+        return nodes_of(self.grid(multiple), len(self.factors))
 
     def work(self, multiple: int) -> int:
         grid = self.grid(multiple)
-        return nodes_of(grid, len(self.variances)) * grid.time
+        return nodes_of(grid, len(self.factors)) * grid.time
 
 
 def nodes_of(grid: Grid, factors: int) -> int:

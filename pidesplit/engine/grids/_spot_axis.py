@@ -11,6 +11,9 @@ import numpy as np
 from pidesplit.numerics import Array
 from pidesplit.numerics._jit import inner, kernel
 
+# A strike becomes a node only this many cells or more from one that is taken.
+_CLEARANCE = 0.7
+
 
 class Cluster(NamedTuple):
     """Cells are about even within `width` of the log spot `centre`, and widen in proportion
@@ -25,7 +28,7 @@ class Cluster(NamedTuple):
 class SpotAxis:
     """Grids from spot `low` to `high`, of any multiple of `unit` cells, all from one map.
 
-    The `barriers` are nodes of every grid. So are the `strikes`, unless one lies too near a node
+    The `barriers`, which rise and lie inside, are nodes of every grid. So are the `strikes`, unless one lies too near a node
     that is already taken.
     """
 
@@ -42,17 +45,20 @@ class SpotAxis:
         self._clusters = np.array(clusters, dtype=float)
         first, last = self._position(low), self._position(high)
         self._nodes = {0: low, unit: high}
-        inside = [level for level in barriers if low < level < high]
-        for spot in (*inside, *(strike for strike in strikes if strike not in inside)):
-            place = unit * (self._position(spot) - first) / (last - first)
+
+        def place_of(spot: float) -> float:
+            return unit * (self._position(spot) - first) / (last - first)
+
+        # Barriers keep two cells between them, so that a corridor has a node inside.
+        index = -1
+        for count, spot in enumerate(barriers, start=1):
+            most = unit - 1 - 2 * (len(barriers) - count)
+            index = min(max(round(place_of(spot)), index + 2), most)
+            self._nodes[index] = spot
+        for spot in (strike for strike in strikes if strike not in self._nodes.values()):
             before = max(index for index, other in self._nodes.items() if other < spot)
             after = min(index for index, other in self._nodes.items() if other > spot)
-            if spot in inside:
-                # Two barriers keep at least two cells between them.
-                least = before + (2 if before else 1)
-                most = after - (1 if spot == inside[-1] else 3)
-                self._nodes[min(max(round(place), least), most)] = spot
-            elif before + 0.7 < place < after - 0.7:
+            if before + _CLEARANCE < (place := place_of(spot)) < after - _CLEARANCE:
                 self._nodes[round(place)] = spot
         indices = sorted(self._nodes)
         self._knots = np.array([indices, [self._position(self._nodes[i]) for i in indices]])

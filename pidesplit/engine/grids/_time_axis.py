@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 from pidesplit.contracts._dates import SAME_TIME
-from pidesplit.engine._request import Request
-from pidesplit.engine.plan._periods import Period, distinct_times
 
 
 class Span(NamedTuple):
@@ -44,29 +42,27 @@ class Span(NamedTuple):
                 yield size
 
 
-def _times(request: Request, periods: Sequence[Period]) -> tuple[list[float], set[float]]:
-    """All the times to land on, and those among them that break smoothness."""
-    contract, maturity = request.contract, request.contract.maturity
-    dividends = {dividend.time for dividend in request.market.cash_dividends}
-    dividends = {time for time in dividends if time <= maturity}
-    breaks = {maturity, *contract.exercise_dates()}
-    if barrier := contract.barrier:
-        breaks.update(barrier.span(maturity) if barrier.continuous else barrier.dates(maturity))
-    if barrier or contract.exercise == "american":
-        breaks |= dividends
-    times = distinct_times({period.end for period in periods} | breaks | dividends, maturity)
+def distinct_times(times: Iterable[float], maturity: float) -> list[float]:
+    """0, the times in between that differ by more than rounding, and the maturity."""
     slack = SAME_TIME * maturity
-    return times, {times[bisect_left(times, time - slack)] for time in breaks}
+    result = [0.0]
+    for time in sorted(times):
+        if result[-1] + slack < time < maturity - slack:
+            result.append(time)
+    return [*result, maturity]
 
 
 def spans_of(
-    request: Request, periods: Sequence[Period], steps: int, graded: bool, exact: bool
+    landings: set[float], breaking: set[float], steps: int, graded: bool, exact: bool
 ) -> tuple[Span, ...]:
-    """The spans from maturity back to today.
+    """The spans between `landings`, from maturity back to today. Those `breaking` smoothness are
+    among them.
 
     Steps go by length, at least one to a span. They add up to `steps` if it is `exact` and enough.
     """
-    times, breaks = _times(request, periods)
+    maturity = max(landings)
+    times = distinct_times(landings, maturity)
+    breaks = {times[bisect_left(times, time - SAME_TIME * maturity)] for time in breaking}
     pairs = list(pairwise(times))[::-1]
     damped, since = [], times[-1]
     for start, end in pairs:

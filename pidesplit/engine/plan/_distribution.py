@@ -9,15 +9,27 @@ from collections.abc import Sequence
 import numpy as np
 
 from pidesplit._inputs.errors import InputError
+from pidesplit.engine.plan._factor_law import FactorLaw
 from pidesplit.engine.plan._periods import Period
-from pidesplit.model import Leg, VarianceFactor
+from pidesplit.model import Leg
 from pidesplit.numerics import Array, ComplexArray
 
 # A path with no randomness still needs a length scale.
 _LEAST_SPREAD = 1e-4
+_MOST_VARIANCE = 1e6
+# Frequencies in units of 1 / spread.
 _FREQUENCIES = np.geomspace(0.05, 5e4, 49)
-_MOMENTS = np.geomspace(2e-4, 1, 40)
-_NEAR_EDGE = np.array([0.93, 0.97, 0.99, 0.999])
+# The powers for Chernoff's bound, as shares of the room up to the strip's edge, or if that is
+# further, up to this many over the spread.
+_POWERS = np.concatenate((0.85 * np.geomspace(2e-4, 1, 40), [0.93, 0.97, 0.99, 0.999]))
+_MOST_POWER = 360
+# A Gaussian's transform has fallen by exp(-decay) at `reach` / deviation: (decay, reach).
+_CORE_MEASURES = (0.5, 1.0), (4.0, 2.8)
+# The value bends over this share of the core's length, which is at least the second share of the
+# spread.
+_WIDTH, _LEAST_CORE = 0.75, 0.03
+# A leg is stiff if it has this much more activity at a scale a hundred times finer.
+_STIFF = 1.2
 
 
 class Distribution:
@@ -25,39 +37,70 @@ class Distribution:
 
     Attributes:
         spread: about its standard deviation.
+        width: the length in log spot over which the value bends near a strike.
         diffusive_variance: the diffusion's part of the variance.
         points: z = 1/2 + ik, at frequencies k from well below to well above 1 / spread.
         decay: about -log |E exp(z X)| at the points, less its value at k = 0.
         psi: the whole exponent at the points over the life, with each variance at its mean.
+        tails: Chernoff's bound, by side. The path ever passes side x L with probability at most
+            exp(moment - power L), for each pair of the (powers, moments).
     """
 
     def __init__(
-        self, periods: Sequence[Period], factors: Sequence[VarianceFactor], leverage: float
+        self, periods: Sequence[Period], laws: Sequence[FactorLaw], leverage: float
     ) -> None:
-        self._periods, self._factors, self._leverage = periods, factors, leverage
-        self.maturity = periods[-1].end
-        self._levels = {factor.clock: mean_variance(factor, self.maturity) for factor in factors}
+        self._periods, self._leverage, self.maturity = periods, leverage, periods[-1].end
+        self._levels = {law.factor.clock: law.mean_variance for law in laws}
         centre = self._exponents(np.array([0.5 + 0j]))
         variance = -8 * self._at_mean(centre)[0].real
-        if not variance < 1e6:
-            raise InputError("model", variance, "the variance of the log return must be below 1e6")
-        levels = sum(self._levels.values()) if factors else 1.0
-        self.diffusive_variance = levels * sum(
-            p.length * (p.volatility * leverage) ** 2 for p in periods
-        )
+        if not variance < _MOST_VARIANCE:
+            rule = f"the variance of the log return must be below {_MOST_VARIANCE:g}"
+            raise InputError("model", variance, rule)
         self.spread = math.sqrt(max(variance, _LEAST_SPREAD**2))
+        self.diffusive_variance = (sum(self._levels.values()) if laws else 1.0) * sum(
+            period.length * (period.volatility * leverage) ** 2 for period in periods
+        )
         self.points = (0.5 + 1j * _FREQUENCIES / max(self.spread, 1e-3)).astype(complex)
         exponents = self._exponents(self.points)
         self.psi = self._at_mean(exponents)
-        self.decay = -(exponents[None] - centre[None]).real
-        for factor in factors:
-            rate = (exponents[factor.clock] - centre[factor.clock]).real / self.maturity
-            self.decay -= _log_laplace(factor, rate, factor.kappa, self.maturity)
+
+        # The transform's size and both tails' moments are one product over the factors.
+        below, above = self._powers(-1), self._powers(1)
+        powers = np.concatenate((-below, above))
+        with np.errstate(all="ignore"):
+            bounds = self._exponents(powers.astype(complex), bound=True)
+            rates = {
+                clock: np.concatenate(((exponents[clock] - centre[clock]).real, bounds[clock].real))
+                for clock in exponents
+            }
+        logs, count = rates[None], self.points.size
+        volatility = max(period.volatility for period in periods) * leverage
+        tilts = np.concatenate((np.zeros(count), volatility * powers))
+        for law in laws:
+            logs = logs + law.log_laplace(rates[law.factor.clock] / self.maturity, tilts)
+        self.decay = -logs[:count]
+        moments = np.where(np.isfinite(logs[count:]), np.maximum(logs[count:], 0), np.inf)
+        self.tails = {
+            -1: (np.append(below, 0), np.append(moments[: below.size], 0.0)),
+            1: (np.append(above, 1), np.append(moments[below.size :], 0.0)),
+        }
+        core = min(reach / self.frequency(decay) for decay, reach in _CORE_MEASURES)
+        self.width = _WIDTH * max(min(core, self.spread), _LEAST_CORE * self.spread)
 
     def activity(self, leg: Leg) -> float:
         """The leg's usual activity."""
         level = 1.0 if leg.clock is None else self._levels[leg.clock]
         return level if leg.activity == "linear" else math.sqrt(level)
+
+    def is_stiff(self, leg: Leg) -> bool:
+        """Whether the leg still gains activity at scales far below the distribution's."""
+        coarse, fine = -leg.compensated(1j * np.array([1e2, 1e4]) / self.spread).real
+        return bool(fine > _STIFF * coarse)
+
+    def expected_jumps(self, leg: Leg) -> float:
+        """Over the life; very many for a leg of infinite activity."""
+        psi = leg.compensated(1j * np.array([1e2, 1e3, 1e4, 1e8]) / self.spread)
+        return float(-psi.real.min() * self.maturity * self.activity(leg))
 
     def frequency(self, decay: float) -> float:
         """Where the transform has fallen for good by exp(-decay); the highest point if never."""
@@ -65,8 +108,7 @@ class Distribution:
 
     def blur(self, times: Array) -> Array:
         """About the length in log spot over which a jump in the value is spread after each time."""
-        logs = np.interp(np.log(2 * self.maturity / times), *self._lasting_decay)
-        return np.exp(-logs)
+        return np.exp(-np.interp(np.log(2 * self.maturity / times), *self._lasting_decay))
 
     @functools.cached_property
     def _lasting_decay(self) -> tuple[Array, Array]:
@@ -74,23 +116,11 @@ class Distribution:
         lasting = np.maximum(np.minimum.accumulate(self.decay[::-1])[::-1], 1e-300)
         return np.log(lasting), np.log(self.points.imag)
 
-    def tails(self, side: int) -> tuple[Array, Array]:
-        """Chernoff's bound: the path ever passes side x L with probability at most
-        exp(moment - power L), for each pair of the (powers, moments) returned."""
+    def _powers(self, side: int) -> Array:
         strips = [leg.strip()[side > 0] for period in self._periods for leg in period.legs.values()]
         first = max(side, 0)
-        room = min([360 / min(self.spread, 1), *(abs(edge) - first for edge in strips)])
-        powers = first + room * np.concatenate((0.85 * _MOMENTS, _NEAR_EDGE))
-        with np.errstate(all="ignore"):
-            exponents = self._exponents((side * powers).astype(complex), bound=True)
-            moments = exponents[None].real
-            volatility = max(period.volatility for period in self._periods) * self._leverage
-            for factor in self._factors:
-                pull = factor.kappa - factor.rho * volatility * factor.sigma_v * side * powers
-                rate = exponents[factor.clock].real / self.maturity
-                moments = moments + _log_laplace(factor, rate, pull, self.maturity)
-        moments = np.where(np.isfinite(moments), np.maximum(moments, 0), np.inf)
-        return np.append(powers, first), np.append(moments, 0.0)
+        room = min([_MOST_POWER / min(self.spread, 1), *(abs(edge) - first for edge in strips)])
+        return first + room * _POWERS
 
     def _exponents(self, z: ComplexArray, bound: bool = False) -> dict[str | None, ComplexArray]:
         """The exponent over the life: its constant part, and its factor on each variance.
@@ -113,25 +143,3 @@ class Distribution:
 
     def _at_mean(self, exponents: dict[str | None, ComplexArray]) -> ComplexArray:
         return sum((exponents[key] * level for key, level in self._levels.items()), exponents[None])
-
-
-def memory(factor: VarianceFactor, time: float) -> float:
-    """(1 - exp(-kappa t)) / kappa: for how long the starting variance counts."""
-    return -math.expm1(-factor.kappa * time) / factor.kappa if factor.kappa else time
-
-
-def mean_variance(factor: VarianceFactor, time: float) -> float:
-    return max(factor.mean + (factor.start - factor.mean) * memory(factor, time) / time, 1e-10)
-
-
-def _log_laplace(factor: VarianceFactor, rate: Array, pull: Array | float, time: float) -> Array:
-    """log E exp(rate x integral of V), at mean reversion `pull`. Infinite where it explodes."""
-    variance = max(factor.sigma_v, 1e-3) ** 2
-    root = np.sqrt(pull**2 - 2 * variance * rate + 1e-30 + 0j)
-    growth = -np.expm1(-root * time) / (2 * root)
-    scaled = 1 + (pull - root) * growth
-    denominator = (scaled * np.exp(0.5j * root.imag * time)).real
-    alive = (denominator > 0) & (np.abs(root.imag) * time < 2 * np.pi)
-    log = np.log(np.where(alive, denominator, 1.0))
-    level = 2 * factor.kappa * factor.mean / variance * ((pull - root.real) * time / 2 - log)
-    return np.where(alive, level + factor.start * (2 * rate * growth / scaled).real, np.inf)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Sequence
 from itertools import accumulate
@@ -10,17 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pidesplit._inputs.callables import evaluate
-from pidesplit._inputs.errors import InputError
-from pidesplit.contracts import Cash, Contract, Digital, Vanilla
-from pidesplit.engine._request import Request
 from pidesplit.engine.plan._distribution import Distribution
+from pidesplit.engine.plan._dividends import Dividend
+from pidesplit.engine.plan._factor_law import FactorLaw
 from pidesplit.engine.plan._frame import Frame
+from pidesplit.engine.plan._payoff_shape import PayoffShape
 from pidesplit.engine.plan._periods import Period
-from pidesplit.model._leverage import LeverageFunction
 from pidesplit.numerics import Array
 
 _DISTANCES = np.geomspace(2e-3, 60, 200)
+# The axis covers this many deviations to each side, however little the ends matter.
+_LEAST_DEVIATIONS = 3
+# Below this share of the dividends the spot is wiped out, and the value is flat.
+_WIPED_OUT = 1e-2
+_LEVERAGE_TIMES = 8
 
 
 class Domain(NamedTuple):
@@ -31,39 +33,27 @@ class Domain(NamedTuple):
     error: float
 
     def ends(
-        self, request: Request, periods: Sequence[Period], frame: Frame
+        self, spots: Array, periods: Sequence[Period], dividends: Sequence[Dividend], frame: Frame
     ) -> tuple[float, float]:
         """The lowest and highest node."""
         least, most = _carry_range(periods, frame.velocities)
-        low = min(request.spots) * frame.growth(0) * math.exp(least - self.below)
-        high = max(request.spots) * frame.growth(0) * math.exp(most + self.above)
-        paid = sum(
-            dividend.amount * frame.growth(dividend.time)
-            for dividend in request.market.cash_dividends
-            if dividend.time <= request.contract.maturity
-        )
-        # Well below a dividend the spot is wiped out, and the value is flat.
-        return max(low - paid * math.exp(most - least), min(low, 1e-2 * (paid or low))), high
+        low = float(spots.min()) * frame.growth(0) * math.exp(least - self.below)
+        high = float(spots.max()) * frame.growth(0) * math.exp(most + self.above)
+        low *= math.prod(each.kept for each in dividends)
+        paid = sum(each.amount * frame.growth(each.time) for each in dividends)
+        return max(low - paid * math.exp(most - least), min(low, _WIPED_OUT * (paid or low))), high
 
 
-def leverage_at(leverage: LeverageFunction, time: float, spots: Array) -> Array:
-    values = evaluate("model.diffusion.leverage", functools.partial(leverage, time), spots)
-    if values.min() < 0:
-        field = f"model.diffusion.leverage({time:g}, {spots[values.argmin()]:g})"
-        raise InputError(field, float(values.min()), "must be at least 0")
-    return values
-
-
-def leverage_over(request: Request, periods: Sequence[Period], spots: Array) -> float:
-    """The root mean square over time of the largest leverage among `spots`."""
-    leverage = request.model.diffusion.leverage
-    if leverage is None:
-        return 1.0
+def leverage_over(periods: Sequence[Period], spots: Array) -> float:
+    """The root mean square over time of the largest local volatility among `spots`."""
     total = 0.0
     for period in periods:
-        count = math.ceil(8 * period.length / periods[-1].end)
+        if period.local is None:
+            return 1.0
+        count = math.ceil(_LEVERAGE_TIMES * period.length / periods[-1].end)
+        count = 1 if period.local.is_steady else count
         for time in period.start + period.length * (np.arange(count) + 0.5) / count:
-            total += period.length / count * leverage_at(leverage, time, spots).max() ** 2
+            total += period.length / count * period.local(time, spots).max() ** 2
     return math.sqrt(total / periods[-1].end)
 
 
@@ -78,59 +68,46 @@ def _carry_range(periods: Sequence[Period], velocities: Sequence[float]) -> tupl
 
 
 def domain_of(
-    request: Request, periods: Sequence[Period], distribution: Distribution, allowed: float
+    spots: Array,
+    periods: Sequence[Period],
+    laws: Sequence[FactorLaw],
+    distribution: Distribution,
+    shape: PayoffShape,
+    allowed: float,
 ) -> Domain:
     """Beyond the grid the value is taken to be linear in S. The price errs by at most the chance
     of getting there times how far from linear the value is there."""
-    domain = _reach(request, periods, distribution, allowed)
-    if request.model.diffusion.leverage is not None:
+    domain = _reach(spots, periods, distribution, shape, allowed)
+    if periods[0].local is not None:
         # Size again for the largest leverage within reach. One that grows without bound towards
         # S = 0 is capped where the martingale bound alone sets the domain.
-        today = leverage_over(request, periods, np.array(request.spots))
-        cap = 3 * max(today, 1) / min(distribution.spread, 1)
+        cap = 3 * max(leverage_over(periods, spots), 1) / min(distribution.spread, 1)
         for _ in range(2):
-            low, high = min(request.spots), max(request.spots)
-            spots = np.geomspace(low * math.exp(-domain.below), high * math.exp(domain.above), 64)
-            largest = min(leverage_over(request, periods, spots), cap)
-            widest = Distribution(periods, request.model.diffusion.factors(), largest)
-            domain = _reach(request, periods, widest, allowed)
+            ends = spots.min() * math.exp(-domain.below), spots.max() * math.exp(domain.above)
+            largest = min(leverage_over(periods, np.geomspace(*ends, 64)), cap)
+            domain = _reach(spots, periods, Distribution(periods, laws, largest), shape, allowed)
     return domain
 
 
 def _reach(
-    request: Request, periods: Sequence[Period], distribution: Distribution, allowed: float
+    spots: Array,
+    periods: Sequence[Period],
+    distribution: Distribution,
+    shape: PayoffShape,
+    allowed: float,
 ) -> Domain:
     carries = _carry_range(periods, [0.0] * len(periods))
     discount = math.exp(-sum(min(period.rate, 0) * period.length for period in periods))
     distances, error = [], 0.0
-    for side, spot, carry in (-1, min(request.spots), carries[1]), (1, max(request.spots), 0.0):
-        powers, moments = distribution.tails(side)
-        chance = np.exp((moments[:, None] - np.outer(powers, _DISTANCES)).min(axis=0))
+    for side, spot, carry in (-1, spots.min(), carries[1]), (1, spots.max(), 0.0):
+        powers, moments = distribution.tails[side]
+        chance = np.exp((moments[:, None] - powers[:, None] * _DISTANCES).min(axis=0))
         # A wild payoff is not called at spots that no path reaches.
         reached = _DISTANCES[: max(int((chance > 1e-40).sum()), 1) + 1]
         ends = spot * np.exp(side * reached + carry)
-        errors = discount * chance[: reached.size] * _bend_at(request.contract, ends, side)
+        errors = discount * chance[: reached.size] * shape.distance_from_linear(ends, side)
         too_near = np.flatnonzero(errors > allowed)
         index = min(too_near[-1] + 1, reached.size - 1) if too_near.size else 0
-        distances.append(max(reached[index], 3 * min(distribution.spread, 1)))
+        distances.append(max(reached[index], _LEAST_DEVIATIONS * min(distribution.spread, 1)))
         error += errors[index]
     return Domain(distances[0], distances[1], error)
-
-
-def _bend_at(contract: Contract, spots: Array, side: int) -> Array:
-    """A bound on the value's distance from a line, at and beyond each spot."""
-    barrier = contract.barrier
-    levels = [level for level in (barrier.lower, barrier.upper) if level] if barrier else []
-    size = barrier.rebate if barrier else 0.0
-    if type(contract) is Vanilla or type(contract) is Digital:
-        levels.append(contract.strike)
-    if type(contract) is Vanilla:
-        size += max(levels)
-    elif type(contract) is Digital or type(contract) is Cash:
-        size += contract.payout
-    else:
-        low, middle, high = (contract.value(spots * ratio) for ratio in (0.5, 1, 2))
-        near = np.abs(middle[np.abs(np.log(spots / spots[0])) < 2]).max()
-        return size + near + np.abs(2 * low - 3 * middle + high)
-    # The spot is a martingale, so from far below it gets back with probability at most S / level.
-    return size * np.minimum(spots / min(levels), 1) if side < 0 and levels else size + 0 * spots

@@ -2,20 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import functools
+from collections.abc import Mapping
 from itertools import pairwise
 
 import attrs
 import numpy as np
 
+from pidesplit._inputs.callables import evaluate
 from pidesplit._inputs.errors import InputError
-from pidesplit.contracts._dates import SAME_TIME
-from pidesplit.engine._request import Request
-from pidesplit.model import Leg, Model
+from pidesplit.engine.grids._time_axis import distinct_times
+from pidesplit.model import Diffusion, Factor, Leg, Leverage, Market, Model
 from pidesplit.model._model import leg_fault
 from pidesplit.model._term import value_at
+from pidesplit.numerics import Array
 
 _PROBES = 0.5 + 1j * np.array([0, 1, 1e3, 1e6, 1e12])
+# A rate times the maturity beyond this was surely meant as a percentage.
+_MOST_GROWTH = 50
+
+
+@attrs.frozen(eq=False)
+class LocalVolatility:
+    """A frozen diffusion's backbone, about today's `spot`, times its leverage."""
+
+    diffusion: Diffusion
+    spot: float
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether it stays the same through a period."""
+        return isinstance(self.diffusion.leverage, Leverage | None)
+
+    def __call__(self, time: float, spots: Array) -> Array:
+        backbone, leverage = self.diffusion.backbone(spots / self.spot), self.diffusion.leverage
+        values = np.ones(spots.size)
+        if backbone is not None:
+            values *= evaluate("model.diffusion.backbone", lambda _: backbone, spots)
+        if leverage is not None:
+            values *= evaluate("model.diffusion.leverage", functools.partial(leverage, time), spots)
+        if values.min() < 0:
+            field = f"model.diffusion.leverage({time:g}, {spots[values.argmin()]:g})"
+            raise InputError(field, float(values.min()), "must be at least 0")
+        return values
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -25,6 +54,8 @@ class Period:
     rate: float
     dividend: float
     volatility: float
+    local: LocalVolatility | None
+    factors: tuple[Factor, ...]
     legs: Mapping[str, Leg]
 
     @property
@@ -32,35 +63,31 @@ class Period:
         return self.end - self.start
 
 
-def distinct_times(times: Iterable[float], maturity: float) -> list[float]:
-    """0, the times in between that differ by more than rounding, and the maturity."""
-    slack = SAME_TIME * maturity
-    result = [0.0]
-    for time in sorted(times):
-        if result[-1] + slack < time < maturity - slack:
-            result.append(time)
-    return [*result, maturity]
-
-
-def periods_of(request: Request) -> tuple[Period, ...]:
-    model, market = request.model, request.market
-    times = distinct_times(model.knots() | market.knots(), request.contract.maturity)
+def periods_of(model: Model, market: Market, maturity: float) -> tuple[Period, ...]:
+    times = distinct_times(model.knots() | market.knots(), maturity)
+    is_local = model.has_local_volatility()
     periods = []
     for start, end in pairwise(times):
         middle = (start + end) / 2
+        diffusion = model.diffusion.at(middle)
         period = Period(
             start=start,
             end=end,
             rate=value_at(market.rate, middle),
             dividend=value_at(market.dividend, middle),
-            volatility=model.diffusion.volatility(middle),
+            volatility=diffusion.volatility(middle),
+            local=LocalVolatility(diffusion, market.spot) if is_local else None,
+            factors=model.factors_at(middle),
             legs=_checked_legs(model, middle),
         )
         periods.append(period)
     for name in "rate", "dividend":
-        if sum(abs(getattr(period, name)) * period.length for period in periods) > 50:
-            rule = "times the maturity it must stay within 50; write 5% as 0.05"
+        if sum(abs(getattr(period, name)) * period.length for period in periods) > _MOST_GROWTH:
+            rule = f"times the maturity it must stay within {_MOST_GROWTH}; write 5% as 0.05"
             raise InputError(f"market.{name}", getattr(market, name), rule)
+    if len({tuple(factor.clock for factor in period.factors) for period in periods}) > 1:
+        rule = "must have the same factors at all times"
+        raise InputError("model.diffusion", model.diffusion, rule)
     return tuple(periods)
 
 

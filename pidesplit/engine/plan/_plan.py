@@ -2,104 +2,193 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+import functools
+import math
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
+from pidesplit._inputs.errors import InputError
 from pidesplit.engine._request import Request
 from pidesplit.engine.grids._axes import Axes
-from pidesplit.engine.plan._layout import Layout
-from pidesplit.engine.plan._periods import Period
-from pidesplit.engine.plan._step_selection import Choice, Selector
-from pidesplit.engine.stepping._jump_operator import LegOperator
+from pidesplit.engine.grids._factor_axis import FactorAxis
+from pidesplit.engine.grids._time_axis import spans_of
+from pidesplit.engine.plan import _error_budget as budget
+from pidesplit.engine.plan._contract_terms import ContractTerms
+from pidesplit.engine.plan._distribution import Distribution
+from pidesplit.engine.plan._dividends import Dividend, dividends_of
+from pidesplit.engine.plan._domain import domain_of, leverage_over
+from pidesplit.engine.plan._factor_law import FactorLaw
+from pidesplit.engine.plan._frame import Frame
+from pidesplit.engine.plan._payoff_shape import PayoffShape
+from pidesplit.engine.plan._periods import Period, periods_of
+from pidesplit.engine.plan._regularity import Drifts, Regularity, frame_should_move, regularity_of
+from pidesplit.engine.plan._spot_layout import SpotLayout, finest_detail
+from pidesplit.engine.plan._step_selection import Selector
 from pidesplit.model import Leg
-from pidesplit.numerics import Accuracy, Array, SpotGrid, StepSetup
-from pidesplit.numerics._workers import Workers
+from pidesplit.numerics import Accuracy, Array
 
-
-class _LegSettings(NamedTuple):
-    """What all the grids share of one leg on one step."""
-
-    accuracy: Accuracy
-    drift: float
-    explicit: bool
-    singular: bool
-    memo: dict[Any, Any]
+# From this wildness a variance keeps touching 0, and leaves the payoff's kink unsmoothed for long.
+_WILD = 12.0
+# A correlation this strong then drags that kink across the variance axis, at a slant that neither
+# direction of an ADI step follows.
+_STEEP = 0.7
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class Plan:
-    """Quadratures are held `strictness` times tighter than the layout asks. A bumped plan keeps
-    its layout, and with it the frame."""
+    """
+    Attributes:
+        spots: those asked for, once `dividend_today` is paid. `dividends` are the later ones.
+        times: when to keep the solution.
+        linear_part: (a, b). A plain payoff is solved less a + b S, whose value is known. So a call
+            and a put are one solve, and parity is exact.
+        tolerance: the error in the price that the domain and the quadratures are sized for.
+        unseen_errors: what they can cost in the price and each Greek, shape (4, spots).
+        magnification: the ratio of each of those to the first.
+    """
 
-    request: Request
+    terms: ContractTerms
+    shape: PayoffShape
+    spots: Array
+    dividend_today: Dividend
+    dividends: Sequence[Dividend]
+    times: Sequence[float]
     periods: Sequence[Period]
-    layout: Layout
     selector: Selector
-    workers: Workers
-    strictness: float = 1.0
-    _legs: dict[tuple[str, int], _LegSettings] = attrs.field(init=False, factory=dict)
+    laws: Sequence[FactorLaw]
+    distribution: Distribution
+    drifts: Drifts
+    frame: Frame
+    regularity: Regularity
+    layout: SpotLayout
+    linear_part: tuple[float, float]
+    tolerance: float
+    unseen_errors: Array
+    magnification: Array
 
-    def axes(self, spot: int, variance: int, time: int, exact: bool) -> Axes:
-        """Axes with these unit cell counts. Unless `exact`, events may add time steps."""
-        axes = self.layout.axes(spot, variance, time, exact, self._can_couple())
-        if any(choice.offer.uniform for choice, _ in self._choices()):
-            return attrs.evolve(axes, spot=self.layout.features.even_axis(spot))
-        return axes
+    def with_parameters_of(self, request: Request) -> Plan:
+        """The same grids and frame for a slightly different model or market."""
+        periods, selector = _dynamics(request)
+        laws = [
+            law.starting_from(each) for law, each in zip(self.laws, periods[0].factors, strict=True)
+        ]
+        return attrs.evolve(self, periods=periods, selector=selector, laws=laws)
 
-    def jump_term(
-        self, choice: Choice, grid: SpotGrid, activity: Array, time: float
-    ) -> LegOperator:
-        key = choice.step_name, id(choice.leg)
-        if key not in self._legs:
-            self._legs[key] = self._settings_of(choice.leg)
-        settings, frame = self._legs[key], self.layout.frame
-        first, second = self.request.solver.pade
-        setup = StepSetup(
-            grid=grid,
-            activity=activity,
-            accuracy=settings.accuracy,
-            pade=(first, second),
-            drift=frame.leg_drifts[frame.index(time)].get(choice.name, settings.drift),
-            singular=settings.singular,
-            memo=settings.memo,
-            workers=self.workers,
+    def bond(self, time: float) -> float:
+        """The value at `time` of 1 paid at maturity."""
+        return self._discounting.discount(time)
+
+    @functools.cached_property
+    def _discounting(self) -> Frame:
+        return Frame(self.periods, self.frame.leg_drifts, moving=True)
+
+    def axes(self, cells: tuple[int, int, int], exact: bool, coupled: bool) -> Axes:
+        """Axes with these unit counts of spot cells, variance cells and time steps. Unless `exact`,
+        events and hard models may add more."""
+        spot, variance, time = cells
+        wild = [law for law in self.laws if law.wildness > _WILD]
+        steep = any(law.correlation > _STEEP for law in wild)
+        if steep and not exact:
+            variance, time = variance + variance // len(self.laws), 2 * time
+        graded = self.regularity.has_boundary or (bool(wild) and not steep)
+        scale = self.shape.value_scale(self.distribution.spread) if self.laws else 1.0
+        deviations = budget.factor_deviations(self.tolerance, scale)
+        even = any(choice.offer.uniform for choice, _ in self.selector.choices(self.periods))
+        return Axes(
+            spot=self.layout.even_axis(spot) if even else self.layout.axis(spot, exact, coupled),
+            factors=tuple(FactorAxis(x.factor, x.range(deviations), variance) for x in self.laws),
+            spans=spans_of(*self._landing_times(), time, graded, exact),
+            coupled=coupled,
         )
-        term = LegOperator(choice, setup, time)
-        if settings.explicit:
-            term.try_explicit(self.request.contract.maturity)
-        return term
 
-    def _settings_of(self, leg: Leg) -> _LegSettings:
-        layout = self.layout
-        accuracy = layout.accuracy(leg)
-        return _LegSettings(
-            accuracy=Accuracy(accuracy.points, accuracy.weights * self.strictness),
-            # Up and down legs drift against each other. Left in their own directions of an ADI
-            # step, the two drifts would make a large splitting error.
-            drift=layout.drift_of(leg) if layout.bounded else 0.0,
-            explicit=layout.can_be_explicit(leg),
-            singular=self._wants_coupling() and layout.is_stiff(leg),
-            memo={},
+    def accuracy(self, leg: Leg, strictness: float) -> Accuracy:
+        """How closely a step must match the leg's exponent."""
+        weights = budget.exponent_weights(
+            self.spots, self.shape, self.distribution, self.terms.is_plain
+        )
+        legs = max(len(period.legs) for period in self.periods)
+        allowed = budget.QUADRATURE_SHARE * self.tolerance / (legs * strictness)
+        return Accuracy(
+            self.distribution.points, weights * self.distribution.activity(leg) / allowed
         )
 
-    def _choices(self) -> Iterator[tuple[Choice, float]]:
-        for period in self.periods:
-            time = (period.start + period.end) / 2
-            yield from ((choice, time) for choice in self.selector.at(period, time))
+    def _landing_times(self) -> tuple[set[float], set[float]]:
+        """The times that steps must land on, and those among them that break smoothness."""
+        terms, dividends = self.terms, {each.time for each in self.dividends}
+        breaks = {*terms.events, *terms.switches}
+        if self.shape.barrier_levels or terms.is_american:
+            breaks |= dividends
+        return {*(period.end for period in self.periods), *breaks, *dividends, *self.times}, breaks
 
-    def _wants_coupling(self) -> bool:
-        return self.layout.singular and self.request.solver.splitting in ("auto", "corrected")
 
-    def _can_couple(self) -> bool:
-        """Whether the value is singular at a barrier, and the legs to blame run on sweeps."""
-        if not self._wants_coupling():
-            return False
-        trial = SpotGrid(self.request.spots[0] * np.exp(np.linspace(-1, 1, 33)))
-        for choice, time in self._choices():
-            term = self.jump_term(choice, trial, np.ones((1, 1)), time)
-            if not term.has_generator or (not term.sweeps and self.layout.is_stiff(choice.leg)):
-                return False
-        return True
+def plan_of(request: Request) -> Plan:
+    terms = ContractTerms.of(request.contract)
+    for i, time in enumerate(request.times):
+        if time >= terms.maturity:
+            raise InputError(
+                f"times[{i}]", time, f"must be before the maturity, {terms.maturity:g}"
+            )
+    dividend_today, dividends = dividends_of(request.market, terms.maturity)
+    spots = dividend_today.after(np.array(request.spots))
+    periods, selector = _dynamics(request)
+    laws = [FactorLaw(periods, index) for index in range(len(periods[0].factors))]
+    distribution = Distribution(periods, laws, leverage_over(periods, spots[:1]))
+    magnification = budget.magnification(spots, distribution)
+    tolerance = request.sizing_tolerance(magnification)
+
+    variances = tuple(law.mean_variance for law in laws)
+    shape = PayoffShape(terms, spots, variances)
+    domain = domain_of(spots, periods, laws, distribution, shape, budget.END_SHARE * tolerance)
+    drifts = Drifts(periods, distribution, len({date for _, date in shape.event_breaks}) or 1)
+    frame = Frame(periods, drifts.by_period, moving=False)
+    if terms is not (reached := terms.within(*domain.ends(spots, periods, dividends, frame))):
+        terms, shape = reached, PayoffShape(reached, spots, variances)
+    if frame_should_move(terms, shape, drifts, distribution.width, periods[0].local is not None):
+        frame = Frame(periods, drifts.by_period, moving=True)
+    ends = domain.ends(spots, periods, dividends, frame)
+    shape.scan(*ends)
+
+    forward = float(spots[0]) * frame.growth(0)
+    has_legs = any(period.legs for period in periods)
+    return Plan(
+        terms=terms,
+        shape=shape,
+        spots=spots,
+        dividend_today=dividend_today,
+        dividends=dividends,
+        times=request.times,
+        periods=periods,
+        selector=selector,
+        laws=laws,
+        distribution=distribution,
+        drifts=drifts,
+        frame=frame,
+        regularity=regularity_of(
+            terms, shape, periods, laws, distribution, drifts, frame.moving, bool(dividends)
+        ),
+        layout=SpotLayout(
+            terms=terms,
+            shape=shape,
+            spots=spots,
+            frame=frame,
+            ends=ends,
+            width=distribution.width,
+            travel=drifts.travel,
+            barrier_layer=drifts.barrier_layer() if terms.knocks else math.inf,
+            finest_detail=finest_detail(spots, shape, frame, distribution),
+        ),
+        linear_part=shape.linear_part(forward) if terms.is_plain and not dividends else (0.0, 0.0),
+        tolerance=tolerance,
+        unseen_errors=(domain.error + has_legs * budget.QUADRATURE_SHARE * tolerance)
+        * magnification,
+        magnification=magnification,
+    )
+
+
+def _dynamics(request: Request) -> tuple[Sequence[Period], Selector]:
+    periods = periods_of(request.model, request.market, request.contract.maturity)
+    selector = Selector(request.registry, request.policy)
+    selector.choices(periods)  # A step that cannot serve is refused before any work is done.
+    return periods, selector

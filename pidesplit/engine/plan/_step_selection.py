@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import attrs
 
 from pidesplit._inputs.errors import InputError, PluginError
 from pidesplit._result import ScheduleEntry
-from pidesplit.engine._request import Request
 from pidesplit.engine.plan._periods import Period
 from pidesplit.hooks import JumpStep, Offer, Refusal
 from pidesplit.model import Leg
+from pidesplit.registry import Registry
 
 
 @attrs.frozen(kw_only=True)
@@ -34,9 +34,12 @@ class Choice:
 class Selector:
     """A leg's own `step` comes first, then the policy, then the best score, then the name."""
 
-    def __init__(self, request: Request) -> None:
-        self._registry = request.registry
-        self._policy = request.policy
+    def __init__(
+        self,
+        registry: Registry,
+        policy: Callable[[Leg, Mapping[str, Offer], float], str | None] | None,
+    ) -> None:
+        self._registry, self._policy = registry, policy
         self._verdicts: dict[tuple[Period, str], Mapping[str, Offer | Refusal]] = {}
         self._choices: dict[Period, tuple[Choice, ...]] = {}
 
@@ -47,6 +50,11 @@ class Selector:
             if choices != self._choices.get(period):
                 self._choices[period] = choices
         return self._choices[period]
+
+    def choices(self, periods: Sequence[Period]) -> list[tuple[Choice, float]]:
+        """Each leg's choice in the middle of each period, with that time."""
+        middles = ((period, (period.start + period.end) / 2) for period in periods)
+        return [(choice, time) for period, time in middles for choice in self.at(period, time)]
 
     def _choose(self, period: Period, name: str, time: float) -> Choice:
         leg = period.legs[name]

@@ -26,9 +26,10 @@ class DiffusionOperator:
     Central differences, second order.
 
     Args:
-        stencils: of each variance axis, from `variance_stencils`.
+        stencils: of each variance axis, from `factor_stencils`.
         variance, drift: for each line, shape (rows, columns).
         volatility, viscosity: for each spot node. `viscosity` is an extra factor on S^2 d2/dS2.
+        discounted: the absorbing ends, 0 or -1, whose values are discounted all the same.
     """
 
     def __init__(
@@ -38,17 +39,21 @@ class DiffusionOperator:
         variance: Array,
         drift: Array,
         volatility: Array,
-        viscosity: Array,
+        viscosity: Array | None,
         rate: float,
+        discounted: Sequence[int],
         workers: Workers,
     ) -> None:
         self._workers, self._grid, self._shape = workers, grid, variance.shape
         self._nodes = nodes = grid.spots.size
+        self.shape = nodes, *variance.shape
         self._live = int(grid.absorbing[0]), nodes - grid.absorbing[1]
         self._stencils = (_NO_AXIS, _NO_AXIS, *stencils)[-2:]
         curvature = grid.kinks * grid.inverse_mass
-        constant = viscosity * curvature
+        constant = np.zeros_like(curvature) if viscosity is None else viscosity * curvature
         constant[1, slice(*self._live)] -= rate
+        for end in discounted:
+            constant[1, end] -= rate
         self._mixed = kernels.mixed_stencil(grid.spots, volatility * grid.spots)
         terms = volatility**2 / 2 * curvature, grid.slopes, constant
         spot = np.ascontiguousarray(np.transpose(terms, (2, 0, 1)))
@@ -58,17 +63,15 @@ class DiffusionOperator:
         self._pivots: dict[float, Array] = {}
         self._variance_factors: tuple[Any, ...] = (None,)
 
-    def apply(
-        self, values: Array, out: Array, keep: float, direct: float, mixed: float, shift: float
-    ) -> None:
-        """out = keep out + (direct (F - F_0) + mixed F_0 + shift) values."""
+    def apply(self, values: Array, out: Array, weights: tuple[float, float, float, float]) -> None:
+        """out = keep out + (direct (F - F_0) + mixed F_0 + shift) values, by these `weights`."""
         self._workers.run(
             kernels.apply_diffusion,
             self._nodes,
             4 + 3 / self._lines,
             values,
             out,
-            (keep, direct, mixed, shift),
+            weights,
             *self._spot,
             self._mixed,
             *self._stencils,

@@ -5,65 +5,90 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from pidesplit.engine.stepping._diffusion_operator import DiffusionOperator
 from pidesplit.engine.stepping._jump_operator import LegOperator
 from pidesplit.numerics import Array
 
+_FLOAT = np.dtype(float)
 
-class Exercise(NamedTuple):
-    """Keep the values at or above `payoff`. The `multiplier`, the rate at which exercise adds
-    value, is a source term of the step of length `dt`, and each solve corrects it."""
+
+class Floor(NamedTuple):
+    """Keep the values, plus any `offset`, at or above `payoff`. The `multiplier`, the rate at which
+    exercise adds value, is a source term of the step, and each solve corrects it."""
 
     multiplier: Array
     payoff: Array
-    dt: float
+    offset: Array | None
 
 
 class Directions:
-    """The diffusion and the `jumps` that are directions of their own. If `coupled`, the legs that
-    run on sweeps join the spot direction instead. An explicit leg is part of F_0."""
+    """The `Terms` of the diffusion and of `legs` that are directions of their own. If `coupled`,
+    the legs that run on sweeps join the spot direction instead. An explicit leg is part of F_0."""
 
     def __init__(
-        self, diffusion: DiffusionOperator, jumps: Sequence[LegOperator], coupled: bool = False
+        self, diffusion: DiffusionOperator, legs: Sequence[LegOperator], coupled: bool = False
     ) -> None:
-        self._diffusion, self._jumps = diffusion, jumps
-        self.separate = [j for j in jumps if not (j.explicit or (coupled and j.sweeps))]
-        joined = [sweep for jump in jumps if coupled for sweep in jump.sweeps]
+        self._diffusion, self._legs, self._shape = diffusion, legs, diffusion.shape
+        self._separate = [leg for leg in legs if leg.is_direction(coupled)]
+        joined = [sweep for leg in legs if coupled for sweep in leg.sweeps]
         self._lines = diffusion.coupled_with(joined) if joined else None
-        self.exercise: Exercise | None = None
+        self._floor: Floor | None = None
+        self._dt = 0.0
+
+    def begin(
+        self, u: Array, f: Array, dt: float, source: Array | None, floor: Floor | None
+    ) -> None:
+        """Start a step, with f = dt (F u + source + the floor's multiplier)."""
+        self._floor, self._dt = floor, dt
+        if floor is not None:
+            f[:] = floor.multiplier if source is None else floor.multiplier + source
+        elif source is not None:
+            f[:] = source
+        self.apply(u, f, 0.0 if floor is None and source is None else dt, dt, dt)
 
     def apply(
         self,
         values: Array,
         out: Array,
-        keep: float,
-        direct: float,
-        mixed: float,
+        keep: float = 0.0,
+        direct: float = 1.0,
+        mixed: float = 1.0,
         shift: float = 0.0,
     ) -> None:
-        """out = keep out + (direct (F - F_0) + mixed F_0 + shift) values."""
-        self._diffusion.apply(values, out, keep, direct, mixed, shift)
-        for jump in self._jumps:
-            jump.add_applied(values, out, mixed if jump.explicit else direct)
+        if values is out:
+            raise ValueError("apply needs two different arrays")
+        self._check(values, out)
+        self._diffusion.apply(values, out, (float(keep), float(direct), float(mixed), float(shift)))
+        for leg in self._legs:
+            if scale := mixed if leg.explicit else direct:
+                leg.add_applied(values, out, float(scale))
 
     def solve(self, f: Array, out: Array, c: float, u: Array, add: bool) -> None:
-        """out = P f, a change to u; and u += out if `add`. Exercise adds its correction to f.
-
-        The variance axes come last. The spot's terms vanish at V = 0, so nothing would damp what a
-        variance solve had first spread there.
-        """
-        diffusion, given = self._diffusion, f
-        if out is not f and (self.separate or self._lines is not None):
+        """The variance axes come last. The spot's terms vanish at V = 0, so nothing would damp what
+        a variance solve had first spread there."""
+        self._check(f, out, u)
+        diffusion, floor, given, c = self._diffusion, self._floor, f, float(c)
+        if out is not f and (self._separate or self._lines is not None):
             out[:] = f
             given = out
-        for jump in self.separate:
-            jump.solve(out, c)
+        for leg in self._separate:
+            leg.solve(out, c)
         if self._lines is not None:
             self._lines.solve(out, c)
-            if self.exercise is not None:
-                diffusion.solve_spot_above(out, out, 0.0, u, f, *self.exercise)
-        elif self.exercise is not None:
-            diffusion.solve_spot_above(given, out, c, u, f, *self.exercise)
-        else:
+        if floor is not None:
+            total = u if floor.offset is None else u + floor.offset
+            along = c if self._lines is None else 0.0
+            diffusion.solve_spot_above(
+                given, out, along, total, f, floor.multiplier, floor.payoff, self._dt
+            )
+        elif self._lines is None:
             diffusion.solve_spot(given, out, c)
         diffusion.solve_variances(out, c, u if add else None)
+
+    def _check(self, *arrays: Array) -> None:
+        """The kernels check no index, and a plugin's scheme may pass arrays of its own."""
+        for array in arrays:
+            if array.shape != self._shape or array.dtype != _FLOAT or not array.flags.c_contiguous:
+                raise ValueError(f"each array must be contiguous floats of shape {self._shape}")

@@ -54,6 +54,10 @@ class LegOperator:
                 return
         self.explicit = True
 
+    def is_direction(self, coupled: bool) -> bool:
+        """Whether an ADI step solves for it alone."""
+        return not (self.explicit or (coupled and self.sweeps))
+
     def advance(self, values: Array, dt: float) -> None:
         if self._compiled:
             self._operator._advance_in_place(values, dt)

@@ -1,83 +1,78 @@
-"""How the jump legs and the diffusion share a time step."""
+"""One time step: the splitting of the legs from the diffusion, and the ADI step."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
+from pidesplit._inputs.errors import InputError, PluginError
 from pidesplit.engine.stepping._diffusion_operator import DiffusionOperator
-from pidesplit.engine.stepping._directions import Directions, Exercise
+from pidesplit.engine.stepping._directions import Directions, Floor
 from pidesplit.engine.stepping._jump_operator import LegOperator
-from pidesplit.engine.stepping._schemes import SCHEMES, douglas, stable_theta
-from pidesplit.model import VarianceFactor
+from pidesplit.engine.stepping._method import Schemes
 from pidesplit.numerics import Array
+from pidesplit.numerics._meter import Exhausted
 
 
 class TimeStep:
     """Steps one array of values with one set of operators.
 
-    - "lie": a whole step of each leg, then the ADI step. First order.
-    - "strang": half steps of each leg around the ADI step. Second order without a boundary.
-    - "corrected": the legs are terms of the ADI step. Second order at a boundary too.
-
-    Strang's closing half step is held back and merged with the next one; `settle` takes it.
+    A closing step of the legs is held back and merged with the next one; `settle` takes it.
     """
 
     def __init__(
         self,
         diffusion: DiffusionOperator,
-        jumps: Sequence[LegOperator],
-        factors: Sequence[VarianceFactor],
-        splitting: str,
-        adi: str,
+        legs: Sequence[LegOperator],
+        schemes: Schemes,
         coupled: bool,
     ) -> None:
-        corrected = splitting == "corrected"
-        self.everything = Directions(diffusion, jumps, coupled and corrected)
-        self._terms = self.everything if corrected else Directions(diffusion, ())
-        self._split = () if corrected else jumps
-        self._share = 0.5 if splitting == "strang" else 1.0
-        if adi == "auto":
-            # It alone stays second order when a solve leaves part of a term out.
-            apart = self._terms.separate or (corrected and any(jump.has_rest for jump in jumps))
-            adi = "hundsdorfer_verwer" if apart else "modified_craig_sneyd"
-        self.splitting, self.adi = splitting, adi
-        self._scheme = SCHEMES[adi]
-        self._theta = stable_theta(adi, factors, len(self._terms.separate))
+        splits = bool(schemes.splitting.stages)
+        self.everything = Directions(diffusion, legs, coupled and not splits)
+        self._terms = Directions(diffusion, ()) if splits and legs else self.everything
+        self._split = legs if splits else ()
+        self._stages = schemes.splitting.stages if self._split else ((0.0, 1.0),)
+        self._adi, self._theta = schemes.adi, schemes.theta
         self._owed = 0.0
 
     def step(
         self,
         u: Array,
         f: Array,
-        y: Array,
+        work: Array,
         dt: float,
         damped: bool,
         source: Array | None = None,
-        exercise: Exercise | None = None,
+        floor: Floor | None = None,
     ) -> None:
-        """A `damped` step is implicit Euler, which kills the high frequencies of a kink or jump.
-        f and y are work arrays."""
+        """du/dt = F u + source, kept at or above any `floor`. A `damped` step is implicit Euler,
+        which kills the high frequencies of a kink or jump. `f` is a work array too."""
+        terms = self._terms
         if damped:
             self.settle(u)
-        for jump in self._split:
-            if damped:
-                jump.damp(u, dt)
-            else:
-                jump.advance(u, self._owed + self._share * dt)
-        self._owed = 0.0 if damped else (1 - self._share) * dt
-
-        terms = self._terms
-        terms.exercise = exercise
-        if source is not None:
-            f[:] = source
-        terms.apply(u, f, 0.0 if source is None else dt, dt, dt)
-        if damped:
-            douglas(terms, u, f, y, dt, dt)
-        else:
-            self._scheme(terms, u, f, y, dt, self._theta * dt)
+            for leg in self._split:
+                leg.damp(u, dt)
+            terms.begin(u, f, dt, source, floor)
+            terms.solve(f, f, dt, u, True)
+            return
+        for legs_share, share in self._stages:
+            self._owed += legs_share * dt
+            if not share:
+                continue
+            if self._owed:
+                for leg in self._split:
+                    leg.advance(u, self._owed)
+                self._owed = 0.0
+            terms.begin(u, f, share * dt, source, floor)
+            try:
+                self._adi.step(terms, u, f, work, share * dt, self._theta)
+            except (Exhausted, MemoryError, InputError, PluginError):
+                raise
+            except Exception as error:
+                problem = f"{type(error).__name__}: {error}"
+                raise PluginError(f"scheme {self._adi.name!r} failed: {problem}") from error
 
     def settle(self, u: Array) -> None:
         if self._owed:
-            for jump in reversed(self._split):
-                jump.advance(u, self._owed)
+            for leg in reversed(self._split):
+                leg.advance(u, self._owed)
             self._owed = 0.0

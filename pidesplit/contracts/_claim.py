@@ -1,0 +1,163 @@
+"""The terms in which the engine is told any contract: states, barriers and events."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, Protocol, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from pidesplit._inputs.callables import evaluate
+from pidesplit._inputs.errors import lacks
+from pidesplit._inputs.fields import Bounds, checked, choice, number, numbers
+
+Real: TypeAlias = NDArray[np.float64]
+
+
+def _levels(name: str, value: object) -> tuple[float, ...]:
+    return numbers(name, value, Bounds(above=0))
+
+
+@attrs.frozen(eq=False)
+class Payoff:
+    """An amount that depends on the spot alone.
+
+    Attributes:
+        function: of an array of spots, or of one.
+        breaks: every spot where it has a kink or a jump. With None they are found by a scan.
+    """
+
+    function: Callable[[Any], Any]
+    breaks: Sequence[float] | None = checked(_levels, None)
+
+    def __call__(self, spots: Real) -> Real:
+        return evaluate("contract.payoff", self.function, spots)
+
+
+def _payoff(value: Payoff | Callable[[Any], Any] | float) -> Payoff:
+    if isinstance(value, Payoff):
+        return value
+    if callable(value):
+        return Payoff(value)
+    amount = Bounds().check("payoff", value)
+    return Payoff(lambda spots: np.full(np.shape(spots), amount), ())
+
+
+@attrs.frozen(kw_only=True)
+class Knock:
+    """A barrier that is watched at all times from `start` to `end`.
+
+    A spot at or beyond `level`, on the "lower" or "upper" `side`, turns the contract `into`
+    another state. With no such state it ends the contract, and `rebate` is paid at the "hit" or at
+    "maturity". If several on one side are watched at once, the nearest holds.
+    """
+
+    side: str = choice("lower", "upper")
+    level: float = number(above=0)
+    start: float = number(0.0, at_least=0)
+    end: float = math.inf
+    into: str | None = None
+    rebate: float = number(0.0)
+    rebate_at: str = choice("hit", "maturity", default="hit")
+
+
+@attrs.frozen(eq=False)
+class State:
+    """One array of values: what the contract is worth while it is in this state.
+
+    Attributes:
+        name: how events and barriers refer to it.
+        payoff: its value at maturity: a `Payoff`, a function of the spot, or a number.
+        american: what exercise pays, if it is allowed at all times.
+        knocks: its continuous barriers.
+    """
+
+    name: str
+    payoff: Payoff = attrs.field(converter=_payoff)
+    american: Payoff | None = attrs.field(
+        default=None, kw_only=True, converter=attrs.converters.optional(_payoff)
+    )
+    knocks: Sequence[Knock] = attrs.field(default=(), kw_only=True, converter=tuple)
+
+
+class Nodes(Protocol):
+    """What an event can see. The arrays broadcast against each other, and must not be changed.
+
+    Attributes:
+        spots: the spot.
+        variances: the variance that each of the diffusion's factors gives the spot.
+        discount: the value then of 1 paid at maturity.
+    """
+
+    spots: Real
+    variances: tuple[Real, ...]
+    discount: float
+
+    def __getitem__(self, state: str) -> Real:
+        """A state's values just after the event."""
+
+
+@attrs.frozen(eq=False)
+class Event:
+    """At `time`, the values of `state` become `value` where `where` holds.
+
+    Attributes:
+        value: a number, the name of another state, or a function of the `Nodes`. A function must
+            treat each node on its own: it is also called between the nodes, and at today's spot.
+        where: a function of the `Nodes`, or None for everywhere. It returns truth values; or
+            numbers, which hold where they are above 0 and let the engine find the edge itself.
+        breaks: every spot where `value` has a kink or a jump, or where a truth value changes.
+            With them the price stays second order.
+    """
+
+    time: float = number(at_least=0)
+    state: str = attrs.field()
+    value: float | str | Callable[[Nodes], Any] = attrs.field()
+    where: Callable[[Nodes], Any] | None = None
+    breaks: Sequence[float] = checked(_levels, ())
+
+
+@attrs.frozen(eq=False)
+class Exercise:
+    """At `time`, the holder may give up `state` for `payoff`."""
+
+    time: float = number(at_least=0)
+    state: str = attrs.field()
+    payoff: Payoff = attrs.field(converter=_payoff)
+
+
+@attrs.frozen(kw_only=True)
+class Claim:
+    """The base class of every contract.
+
+    A subclass sets `type`, declares its fields, and gives `states` and perhaps `events`.
+    `examples` holds sets of fields for the conformance kit to try, at a spot of 100.
+    """
+
+    type: ClassVar[str]
+    examples: ClassVar[Sequence[Mapping[str, Any]]] = ()
+
+    maturity: float = number(at_least=0, unit="time")
+
+    def states(self) -> Sequence[State]:
+        """The contract is in the first today."""
+        raise lacks(self, "states")
+
+    def events(self) -> Sequence[Event | Exercise]:
+        """Those on one date happen in this order, after any dividend and before the payoff."""
+        return ()
+
+    def default_tolerance(self, spot: float) -> float:
+        """The error allowed in the price, if the solver sets none."""
+        return 1e-5 * spot
+
+    def price_bounds(self, spots: Real, bonds: Real, shares: Real | None) -> tuple[Any, Any]:
+        """The least and the most that it can be worth at each spot, under any model.
+
+        `bonds` are today's values of 1 paid at times from today to maturity, the extremes among
+        them. `shares` are those of the spot then, over today's; None under cash dividends.
+        """
+        return -math.inf, math.inf

@@ -1,0 +1,145 @@
+"""One finished solve."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from pidesplit._inputs.errors import SolverError
+from pidesplit._result import Solution
+from pidesplit.engine.accuracy._quotes import DELTA, GAMMA, PRICE, Quotes
+from pidesplit.engine.accuracy._readout import StateReader
+from pidesplit.engine.accuracy._today import Today
+from pidesplit.engine.claims._events import Scene, apply_events
+from pidesplit.engine.claims._rollback import Rollback
+from pidesplit.engine.claims._time_loop import roll_back
+from pidesplit.engine.grids._axes import Axes
+from pidesplit.engine.grids._factor_axis import weights_at_start
+from pidesplit.engine.plan._dividends import Dividend
+from pidesplit.engine.plan._plan import Plan
+from pidesplit.engine.plan._step_selection import Schedule
+from pidesplit.engine.stepping._method import Method
+from pidesplit.engine.stepping._operators import Operators
+from pidesplit.numerics import Array
+
+# No stable solve makes a value this many times the largest that it started from.
+_WILD_GROWTH = 30.0
+_CELLS_TO_RESOLVE = 2.0
+
+
+class SolvedGrid:
+    """The contract taken from maturity to today on one `multiple` of `axes`.
+
+    Attributes:
+        table: the quotes at the plan's spots, if the contract is held through today, for each
+            state that today's price needs. Its shape is (states, rows, spots).
+        blown_up: whether the values grew as only an unstable solve's do.
+    """
+
+    @np.errstate(over="ignore", invalid="ignore")  # A solve that blows up is caught at its end.
+    def __init__(
+        self,
+        plan: Plan,
+        method: Method,
+        axes: Axes,
+        multiple: int,
+        progress: Callable[[str, float], None] | None,
+    ) -> None:
+        self._plan, self.grid = plan, axes.grid(multiple)
+        self._operators = operators = Operators(plan, method, axes, multiple)
+        rollback, self.schedule = Rollback(plan, operators), Schedule(plan.terms.maturity)
+        pairs = zip(plan.laws, operators.states, strict=True)
+        weights = [weights_at_start(law.factor, states) for law, states in pairs]
+        if progress is not None:
+            cells = (*(n - 1 for n in operators.shape if n > 1), self.grid.time)
+            told: Callable[[float], None] | None = functools.partial(
+                progress, " x ".join(map(str, cells))
+            )
+        else:
+            told = None
+
+        self._moments: dict[float, tuple[Today, dict[str, StateReader]]] = {}
+        steps, meter = multiple * axes.scales[2], method.workers.meter
+        for time in roll_back(rollback, plan, axes.spans, steps, self.schedule, meter, told):
+            today, line = _today(plan, time), rollback.regions.line
+            self._moments[time] = (
+                today,
+                {
+                    name: StateReader(
+                        rollback.states[name], plan, operators.spots, weights, line, time
+                    )
+                    for name in today.needed
+                },
+            )
+        self.regions, self.first_order = rollback.regions, operators.first_order
+        self.adi, self.splitting = operators.adi, operators.splitting
+
+        readers = self._moments[0.0][1].values()
+        if not all(np.isfinite(reader.lines).all() for reader in readers):
+            raise SolverError(
+                f"the values overflowed on {self.grid}; try another solver.adi or grid"
+            )
+        growth = sum(max(-each.rate, -each.dividend, 0) * each.length for each in plan.periods)
+        most = _WILD_GROWTH * math.exp(growth) * rollback.largest_value + 1e-100
+        self.blown_up = any(np.abs(reader.lines[0]).max() > most for reader in readers)
+        self.table = np.array([reader.table(plan.spots) for reader in readers])
+
+    def settled(self, held: Quotes) -> Quotes:
+        """The contract's quotes, once today's choices are made. `held` is shaped like `table`,
+        and may come from coarser grids too."""
+        return _settled(*self._moments[0.0], self._plan.spots, self.table, held)
+
+    def unresolved(self) -> Array:
+        """What a jump in the value could be hiding in the price, delta and gamma at each spot.
+
+        On grids too coarse to tell it from the spot, a ladder converges regularly, but to the mean
+        of its two sides.
+        """
+        spots, detail = self._plan.spots, self._plan.layout.finest_detail
+        nodes = self._operators.spots / self._plan.frame.growth(0)
+        cells = nodes.searchsorted(spots).clip(1, nodes.size - 1)
+        widths = nodes[cells] - nodes[cells - 1]
+        rise = (_CELLS_TO_RESOLVE * widths > detail * spots) * np.abs(self.table[:, DELTA]) * widths
+        return rise[:, None] / widths ** np.array([[0], [1], [2]])
+
+    def solution(self, time: float = 0.0) -> Solution:
+        """Today's, before today's events; at a later time, after that time's."""
+        today, readers = self._moments[time]
+        first = self._plan.terms.first
+        nodes = readers[first].nodes
+        own = np.array([reader.table(nodes) for reader in readers.values()])
+        table = _settled(today, readers, nodes, own, Quotes.exact(own)).table
+        values = {name: reader.values() for name, reader in readers.items()}
+        variances = tuple(each[None] for each in self._operators.variances(time).values())
+        scene = Scene(nodes, variances, self._plan.bond(time), values)
+        apply_events(today.events, scene)
+        whole = np.broadcast_to(scene.changed.get(first, values[first]), self._operators.shape)
+        return Solution(
+            time=time,
+            spots=nodes if time else self._plan.dividend_today.before(nodes),
+            variances=self._operators.states,
+            values=whole.reshape(-1, *(each.size for each in self._operators.states)).copy(),
+            price=table[PRICE],
+            delta=table[DELTA],
+            gamma=table[GAMMA],
+        )
+
+
+def _today(plan: Plan, time: float) -> Today:
+    period = plan.periods[plan.frame.index(time)]
+    variances = [float(factor.variance(factor.start)) for factor in period.factors]
+    dividend = Dividend(time) if time else plan.dividend_today
+    return Today(plan.terms, dividend, period.rate, plan.bond(time), variances, time)
+
+
+def _settled(
+    today: Today, readers: Mapping[str, StateReader], spots: Array, own: Array, held: Quotes
+) -> Quotes:
+    decided = {
+        name: reader.decided(spots, own[i], Quotes(held.table[i], held.errors[i]))
+        for i, (name, reader) in enumerate(readers.items())
+    }
+    return today.settled(spots, decided)

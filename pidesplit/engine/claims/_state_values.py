@@ -1,0 +1,156 @@
+"""One state of a contract on one grid: its barriers, its exercise and its dividends."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pidesplit.contracts import Knock, State
+from pidesplit.engine.claims._value_array import End, ValueArray
+from pidesplit.engine.grids._interpolation import resample
+from pidesplit.engine.grids._kinks import cell_of, mend
+from pidesplit.engine.plan._contract_terms import NO_KNOCKS, Knocks
+from pidesplit.engine.plan._dividends import Dividend
+from pidesplit.engine.plan._frame import Frame
+from pidesplit.engine.plan._step_selection import Choice
+from pidesplit.engine.stepping._directions import Floor
+from pidesplit.numerics import Array
+
+# A value this share of one step's gain from exercise above the payoff counts as on it.
+_OFF_THE_PAYOFF = 0.1
+
+
+class Snapshot(NamedTuple):
+    """A state's `values` in the frame, which are smooth on the nodes in `live`. For an American,
+    `exercised` marks where they are the payoff, along the line nearest today's variances."""
+
+    values: Array
+    live: slice
+    exercised: NDArray[np.bool_] | None
+
+
+class StateValues:
+    """While a barrier leads into another state, the `base`, the array holds the difference from
+    that state's values. It is 0 beyond the barrier, as the operators need, and gains whatever
+    exercise adds to this state and not to the base.
+
+    `multiplier` is the rate at which exercise adds value. `bond` gives the value at a time of 1
+    paid at maturity.
+    """
+
+    def __init__(
+        self,
+        state: State,
+        array: ValueArray,
+        spots: Array,
+        frame: Frame,
+        bond: Callable[[float], float],
+    ) -> None:
+        self.state, self.array = state, array
+        self._spots, self._frame, self._bond = spots, frame, bond
+        self.knocks: Knocks = NO_KNOCKS
+        self.base: StateValues | None = None
+        self.multiplier = np.zeros_like(array.values) if state.american else None
+        self._payoff = state.american and state.american(spots)
+        self._last_step = 0.0
+        self._follows_rebate = False
+
+    def whole(self) -> Array:
+        """The state's own values, which may be the array itself."""
+        return self.array.values + self.base.whole() if self.base else self.array.values
+
+    def watch(self, knocks: Knocks, base: StateValues | None, time: float) -> None:
+        """Set the barriers. The array must hold values relative to `base` already."""
+        self.knocks, self.base = knocks, base
+        deferred = any(knock and knock.rebate_at == "maturity" for knock in knocks)
+        # What exercise at a barrier is worth over its rebate then changes with time.
+        self._follows_rebate = deferred and self._is_exercisable()
+        self.hold_barriers(time)
+
+    def hold_barriers(self, time: float) -> None:
+        lower, upper = (knock and self._end(knock, time) for knock in self.knocks)
+        self.array.confine((lower, upper))
+
+    def payoff_at(self, time: float) -> Array:
+        """What exercise pays at each node, in the frame."""
+        frame, american = self._frame, self.state.american
+        assert american is not None
+        if frame.moving:
+            return american(self._spots / frame.growth(time)) / frame.discount(time)
+        assert self._payoff is not None
+        return self._payoff
+
+    def step(
+        self, end: float, start: float, dt: float, choices: tuple[Choice, ...], damped: bool
+    ) -> None:
+        """From `end` back to `start`, after the base has made the same step."""
+        base, floor = self.base, None
+        if self._follows_rebate:
+            self.hold_barriers(start if damped else end - dt / 2)
+        if self.multiplier is not None:
+            floor = Floor(self.multiplier, self.payoff_at(start), base and base.whole())
+            self._last_step = dt
+        source = None if base is None or base.multiplier is None else -base.multiplier
+        self.array.step(end - dt / 2, dt, choices, damped, source, floor)
+
+    def pay(self, dividend: Dividend) -> None:
+        """Go back across a dividend. A base must do so too."""
+        growth, array = self._frame.growth(dividend.time), self.array
+        spots, values = self._spots[array.live], array.values[array.live]
+        drop = dividend.amount * growth
+        values[:] = resample(spots, values, np.maximum(dividend.kept * spots - drop, 0.0))
+        if lower := array.ends[0]:
+            edge = (lower.level + drop) / dividend.kept
+            if (cell := cell_of(spots, edge)) is None:
+                values[:] = lower.beyond
+            else:
+                low, high = values[cell : cell + 2] - lower.beyond
+                values[: cell + 1] = lower.beyond
+                kink = (high - low) / (spots[cell + 1] - spots[cell])
+                mend(values, spots, cell, edge, low + kink * (edge - spots[cell]), kink)
+        self.hold_barriers(dividend.time)
+
+    def snapshot(self, time: float, line: tuple[slice, int, int]) -> Snapshot:
+        values, free, exercised = self.whole(), self.array.free, None
+        if self.multiplier is not None:
+            payoff = self.payoff_at(time)
+            # The variance solves come after the constraint, and move the values off it a little.
+            slack = _OFF_THE_PAYOFF * self._last_step * self.multiplier[line]
+            exercised = (payoff > 0) & (values[line] - payoff < slack - 1e-13 * payoff)
+            exercised[: free.start] = exercised[free.start]
+            exercised[free.stop :] = exercised[free.stop - 1]
+        return Snapshot(values, self.array.live, exercised)
+
+    def rate_of_change(self, time: float, reduce: Callable[[Array], Array]) -> Array:
+        """Of the whole values with the time to maturity, as `reduce` makes a line of an array."""
+        rate = reduce(self.array.rate_of_change(time))
+        if self.multiplier is not None:
+            rate = rate + reduce(self.multiplier)
+        if base := self.base:
+            rate = rate + base.rate_of_change(time, reduce)
+            if base.multiplier is not None:
+                rate[self.array.free] -= reduce(base.multiplier)[self.array.free]
+        return rate
+
+    def _is_exercisable(self) -> bool:
+        return self.multiplier is not None or (
+            self.base is not None and self.base._is_exercisable()
+        )
+
+    def _end(self, knock: Knock, time: float) -> End:
+        if knock.into:
+            return End(knock.level, 0.0, 0.0, False)
+        deferred = knock.rebate_at == "maturity"
+        rebate = knock.rebate * (self._bond(time) if deferred else 1.0)
+        at = self._at_barrier(knock.level, rebate)
+        if self.base:
+            return End(knock.level, at - self.base._at_barrier(knock.level, rebate), 0.0, False)
+        return End(knock.level, at, rebate, deferred and not self._follows_rebate)
+
+    def _at_barrier(self, level: float, rebate: float) -> float:
+        if self._payoff is None:
+            return rebate
+        return max(float(self._payoff[self._spots.searchsorted(level)]), rebate)

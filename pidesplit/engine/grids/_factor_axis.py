@@ -1,0 +1,104 @@
+"""A volatility factor's grid and stencils."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pidesplit.engine.grids._interpolation import POINTS, centred_start, lagrange_weights
+from pidesplit.model import Factor
+from pidesplit.numerics import Array
+from pidesplit.numerics._adi_kernels import mixed_stencil
+from pidesplit.numerics._jit import kernel
+
+# Today's state is made a node if that stretches the map by less than this.
+_MOST_BEND = 2.0
+
+
+class FactorRange(NamedTuple):
+    """In the factor's coordinate: its grid runs from `bottom` to `top`, and its cells are about
+    even within `width` of `centre`."""
+
+    bottom: float
+    top: float
+    centre: float
+    width: float
+
+
+class FactorAxis:
+    """Grids of any multiple of `unit` cells, sinh-spaced in the factor's coordinate."""
+
+    def __init__(self, factor: Factor, span: FactorRange, unit: int) -> None:
+        self.unit, self._factor, self._span = unit, factor, span
+        first, last = self._ends = self._position(span.bottom), self._position(span.top)
+        share = (self._position(float(factor.coordinate(factor.start))) - first) / (last - first)
+        node = min(max(round(share * unit), 1), unit - 1) / unit
+        bend = share * (1 - node) / (node * max(1 - share, 1e-300))
+        self._bend = bend if 1 / _MOST_BEND < bend < _MOST_BEND else 1.0
+
+    def states(self, multiple: int) -> Array:
+        even = np.arange(self.unit * multiple + 1) / (self.unit * multiple)
+        bent = self._bend * even / (1 + (self._bend - 1) * even)
+        (first, last), span = self._ends, self._span
+        coordinates = span.centre + span.width * np.sinh(first + (last - first) * bent)
+        coordinates[0], coordinates[-1] = span.bottom, span.top
+        return np.asarray(self._factor.state(coordinates), dtype=float)
+
+    def _position(self, coordinate: float) -> float:
+        return math.asinh((coordinate - self._span.centre) / self._span.width)
+
+
+def factor_stencils(factor: Factor, states: Array, rooted: bool) -> Array:
+    """The stencils of the factor's generator and of its part of the mixed term, shape (3 + 5, n).
+
+    The first is exact on 1, y and y^2. If a leg runs at the root of the variance (`rooted`), the
+    solution has a y^(3/2) term, and exactness on that instead keeps second order whether or not
+    the factor reaches 0. The two end rows are one-sided, and hold any inward drift alone.
+    """
+    zero = np.zeros(states.size)
+    drift, noise = zero + factor.drift(states), zero + factor.noise(states)
+    drift[0], drift[-1] = max(drift[0], 0.0), min(drift[-1], 0.0)
+    own = _generator(states, 1.5 if rooted and states[0] >= 0 else 2.0, drift, noise)
+    covariance = factor.rho * noise * np.sqrt(factor.variance(states))
+    return np.concatenate((own, mixed_stencil(states, covariance)))
+
+
+@kernel
+def _generator(states: Array, power: float, drift: Array, noise: Array) -> Array:
+    stencils = np.empty((3, states.size))
+    for j, state in enumerate(states):
+        centre = min(max(j, 1), states.size - 2)
+        below, middle, above = states[centre - 1], states[centre], states[centre + 1]
+        # Slopes over the two cells, of a value and of y^power.
+        left, right = 1 / (middle - below), 1 / (above - middle)
+        left_power = (middle**power - below**power) * left
+        right_power = (above**power - middle**power) * right
+        power_slope = power * state ** (power - 1)
+        spreading = 0.0
+        if j == centre:
+            spreading = noise[j] ** 2 / 2 * power * (power - 1) * state ** (power - 2)
+        for k, (slope, kink) in enumerate(((-left, left), (left, -left - right), (0.0, right))):
+            bend = kink / (right_power - left_power)
+            stencils[k, j] = (
+                drift[j] * (slope + (power_slope - left_power) * bend) + spreading * bend
+            )
+    return stencils
+
+
+def weights_at_start(factor: Factor, states: Array) -> Array:
+    """The weights of the value and of its derivative at today's state, shape (2, n), by
+    interpolation in the factor's coordinate."""
+    coordinates, today = factor.coordinate(states), float(factor.coordinate(factor.start))
+    points = min(POINTS, states.size)
+    start = centred_start(coordinates, today, points)
+    near = slice(start, start + points)
+    weights = np.zeros((2, states.size))
+    weights[:, near] = lagrange_weights(coordinates[near], today)[:2]
+    if today > coordinates[1]:
+        weights[1] /= weights[1] @ states
+    else:  # The coordinate can be singular at the bottom.
+        weights[1] = 0.0
+        weights[1, :3] = lagrange_weights(states[:3], factor.start)[1]
+    return weights

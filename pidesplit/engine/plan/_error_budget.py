@@ -1,0 +1,54 @@
+"""The errors that refining the grid does not reduce: the ends of the axes, and quadrature."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pidesplit.engine.plan._distribution import Distribution
+from pidesplit.engine.plan._payoff_shape import PayoffShape
+from pidesplit.numerics import Array
+
+# The shares of the tolerance for each end of the spot axis, and for all the quadratures.
+END_SHARE = 0.01
+QUADRATURE_SHARE = 0.03
+# A factor's axis reaches this many deviations at least, and at most.
+_DEVIATIONS = 4.0, 8.0
+# A spot nearer to a barrier than this share of the width is treated as that near.
+_NEAREST = 0.01
+
+
+def magnification(spots: Array, distribution: Distribution) -> Array:
+    """What an error in the price makes in it and in each Greek, shape (4, spots)."""
+    lengths = spots * min(distribution.width, 1.0)
+    pace = (distribution.spread / distribution.width) ** 2 / distribution.maturity
+    return np.array([lengths**0, 1 / lengths, lengths**-2, np.full(lengths.size, pace)])
+
+
+def factor_deviations(tolerance: float, value_scale: float) -> float:
+    """How far a Gaussian must be followed to lose no more than the tolerance."""
+    chance = tolerance / (tolerance + value_scale)
+    return min(max(math.sqrt(-2 * math.log(chance)), _DEVIATIONS[0]), _DEVIATIONS[1])
+
+
+def exponent_weights(
+    spots: Array, shape: PayoffShape, distribution: Distribution, is_plain: bool
+) -> Array:
+    """How much an error in a leg's exponent moves the price, at each of the distribution's points
+    and at an activity of 1."""
+    k = distribution.points.imag
+    weights = np.zeros_like(k)
+    for found in shape.breaks:
+        size = abs(found.right - found.left) + abs(found.kink) * found.spot / np.hypot(k, 0.5)
+        weights += size * np.exp(-distribution.decay / 2)
+    if not (is_plain and shape.only_kink):
+        # A boundary keeps feeding all frequencies, and each lives for 1 / |psi|.
+        width, levels = distribution.width, shape.barrier_levels
+        gaps = np.abs(np.log(spots[:, None] / np.array(levels)))
+        nearest = max(gaps.min(initial=width), _NEAREST * width)
+        jumps = levels or any(found.left != found.right for found in shape.breaks)
+        reach = np.minimum(1, 1 / (k * nearest)) ** (1 if jumps else 2)
+        reach *= np.minimum(1, k * distribution.spread)
+        weights += shape.value_scale(distribution.spread) * reach / (1 + np.abs(distribution.psi))
+    return weights * distribution.maturity * math.log(k[1] / k[0]) / math.pi

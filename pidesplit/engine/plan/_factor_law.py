@@ -1,0 +1,200 @@
+"""Rough measures of a volatility factor over the life, which size the grid. They give no price."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pidesplit._inputs.errors import InputError
+from pidesplit.engine.grids._factor_axis import FactorAxis, FactorRange
+from pidesplit.engine.plan._periods import Period
+from pidesplit.model import Factor
+from pidesplit.numerics import Array
+from pidesplit.numerics._jit import kernel
+
+_PATH_STEPS = 6
+# The Markov chain that stands in for the factor: its cells, its steps and its reach in deviations.
+_CHAIN_CELLS, _CHAIN_STEPS, _CHAIN_DEVIATIONS = 20, 12, 6.0
+# A factor that hardly moves still gets a range: up to this multiple of its state, or this length.
+_LEAST_RISE, _LEAST_MARGIN = 1.21, 1e-3
+# The grid reaches further below than above, since the value bends more at a low variance. It goes
+# all the way to a lower limit that lies within the second multiple of its margin.
+_MARGIN_BELOW, _SNAP_TO_LIMIT = 1.2, 1.6
+# In deviations: how far below the mean path a factor with a lower limit gets its finest cells, and
+# over what length cells stay that fine.
+_CENTRE_SHIFT, _CORE_WIDTH = 1.5, 0.7
+# At this variance over the life the spot is wiped out at once, and a higher one changes nothing.
+_MOST_VARIANCE = 1e4
+
+
+class FactorLaw:
+    """The factor's mean path, and its spread about it as if its coordinate were Gaussian.
+
+    Attributes:
+        factor: as it is today.
+        mean_variance: what it gives the spot, on average over the life.
+        wildness: the squared volatility of that variance, times the maturity. Far above 1, the
+            variance spends most of its time near 0.
+        correlation: the largest abs(rho).
+    """
+
+    def __init__(self, periods: Sequence[Period], index: int) -> None:
+        self._periods, self._maturity = periods, periods[-1].end
+        self._factors = [period.factors[index] for period in periods]
+        self.factor = factor = self._factors[0]
+        with np.errstate(divide="ignore"):
+            self._limits = [float(factor.coordinate(np.float64(end))) for end in factor.limits]
+            today = float(factor.coordinate(np.float64(factor.start)))
+        if not (factor.limits[0] <= factor.start <= factor.limits[1] and math.isfinite(today)):
+            rule = f"must lie inside the factor's limits, {factor.limits}"
+            raise InputError(f"model.diffusion.{factor.field}", factor.start, rule)
+        self._follow_mean()
+        self.correlation = max(abs(each.rho) for each in self._factors)
+
+    def starting_from(self, factor: Factor) -> FactorLaw:
+        """The same measures, for a factor that differs only a little."""
+        law = copy.copy(self)
+        law.factor = factor
+        return law
+
+    def range(self, deviations: float) -> FactorRange:
+        """The mean path, and this many standard deviations to each side."""
+        factor, (floor, ceiling) = self.factor, self._limits
+        low, high = (float(factor.coordinate(state)) for state in self._extremes)
+        higher = min(_LEAST_RISE * abs(self._extremes[1]), factor.limits[1])
+        least = max(float(factor.coordinate(higher)) - high, _LEAST_MARGIN)
+        margin = max(deviations * self._deviation, least)
+        snaps = low - floor <= _SNAP_TO_LIMIT * margin
+        bottom, top = floor if snaps else low - _MARGIN_BELOW * margin, min(high + margin, ceiling)
+        most = _MOST_VARIANCE * max(1 / self._maturity, self.mean_variance)
+        while top > high + least and not factor.variance(factor.state(top)) <= most:
+            top -= (top - high) / 10
+        shift = _CENTRE_SHIFT * self._deviation if floor > -math.inf else 0.0
+        centre = max((low + high) / 2 - shift, bottom)
+        width = _CORE_WIDTH * margin / deviations + (high - low + snaps * (centre - bottom)) / 2
+        return FactorRange(bottom, top, centre, width)
+
+    def log_laplace(self, rates: Array, tilts: Array) -> Array:
+        """log E exp(rate x the integral of the variance), for each of `rates`, once the factor's
+        drift gains `tilts` times its covariance with the spot at a volatility of 1.
+
+        A Markov chain stands in for the factor. Its tails are fatter, so the result errs upwards.
+        """
+        states = FactorAxis(self.factor, self.range(_CHAIN_DEVIATIONS), _CHAIN_CELLS).states(1)
+        edges = np.arange(_CHAIN_STEPS + 1) * (self._maturity / _CHAIN_STEPS)
+        terms = np.zeros((_CHAIN_STEPS, 4, states.size))
+        own = np.empty((4, states.size))
+        for period, factor in zip(self._periods, self._factors, strict=True):
+            own[0], own[1], own[2] = (
+                factor.drift(states),
+                factor.noise(states),
+                factor.variance(states),
+            )
+            own[3] = factor.rho * own[1] * np.sqrt(own[2])
+            overlap = np.diff(edges.clip(period.start, period.end))
+            own[1] *= own[1]
+            terms += overlap[:, None, None] * own
+        if not np.isfinite(terms).all():
+            rule = "its drift, noise and variance must be finite, and the variance at least 0"
+            raise InputError("model.diffusion", self.factor, rule)
+        return _chain_laplace(states, terms, self.factor.start, rates, tilts)
+
+    def _follow_mean(self) -> None:
+        """By exponential Euler steps, which are exact for a linear drift. The spread reverts at
+        half the drift's own rate: exact for a square-root factor near 0, and generous otherwise."""
+        state = least = most = self.factor.start
+        spread = widest = total = 0.0
+        for period, factor in zip(self._periods, self._factors, strict=True):
+            steps = math.ceil(_PATH_STEPS * period.length / self._maturity)
+            dt = period.length / steps
+            for _ in range(steps):
+                step = 1e-6 * max(abs(state), 1e-2)
+                drift = float(factor.drift(state))
+                pull = min((float(factor.drift(state + step)) - drift) / step * dt, 1.0)
+                memory = math.expm1(pull) / pull if abs(pull) > 1e-8 else 1.0
+                lag = (memory - 1) / pull if abs(pull) > 1e-4 else 0.5
+                middle = _inside(factor, state + drift * dt * lag)
+                noise = float(factor.noise(middle)) * _slope(factor, factor.coordinate, middle)
+                spread = spread * math.exp(pull) + noise**2 * dt * memory
+                total += dt * middle
+                state = min(max(state + drift * dt * memory, factor.limits[0]), factor.limits[1])
+                least, most, widest = min(least, state), max(most, state), max(widest, spread)
+        self._extremes, self._deviation = (least, most), math.sqrt(widest)
+        usual = _inside(self.factor, total / self._maturity)
+        variances = (float(self.factor.variance(state)) for state in (usual, *self._extremes))
+        self.mean_variance = max(next(variances), 0.1 * min(variances), 1e-10)
+        by_state = _slope(self.factor, self.factor.variance, usual) / self.mean_variance
+        pairs = zip(self._periods, self._factors, strict=True)
+        self.wildness = sum(p.length * (float(f.noise(usual)) * by_state) ** 2 for p, f in pairs)
+
+
+def _inside(factor: Factor, state: float) -> float:
+    return min(max(state, factor.limits[0] + 1e-10), factor.limits[1] - 1e-10)
+
+
+def _slope(factor: Factor, function: object, state: float) -> float:
+    step = 1e-4 * min(state - factor.limits[0], factor.limits[1] - state, max(abs(state), 1e-2))
+    return float(function(state + step) - function(state - step)) / (2 * step)  # type: ignore[operator]
+
+
+@kernel
+def _chain_laplace(states: Array, terms: Array, start: float, rates: Array, tilts: Array) -> Array:
+    """Implicit Euler steps back from maturity. `terms[step]` holds the integrals over the step of
+    the drift, the squared noise, the variance and the covariance. A positive rate is taken exactly
+    after each step, since an implicit step would blow up too soon."""
+    last, count = states.size - 1, rates.size
+    u, upper, logs = np.ones((last + 1, count)), np.zeros((last + 1, count)), np.zeros(count)
+    growth, largest = np.empty((last + 1, count)), np.empty(count)
+    for step in range(len(terms) - 1, -1, -1):
+        for j in range(last + 1):
+            drift, noise, variance, covariance = (
+                terms[step, 0, j],
+                terms[step, 1, j],
+                terms[step, 2, j],
+                terms[step, 3, j],
+            )
+            if step == len(terms) - 1 or abs(variance - terms[step + 1, 2, j]) > 1e-9 * variance:
+                for k in range(count):
+                    growth[j, k] = (
+                        math.exp(min(rates[k] * variance, 200.0)) if rates[k] > 0 else 1.0
+                    )
+            left = 1 / (states[j] - states[j - 1]) if j else 0.0
+            right = 1 / (states[j + 1] - states[j]) if j < last else 0.0
+            across = 1 / (states[min(j + 1, last)] - states[max(j - 1, 0)])
+            inner, before = 0 < j < last, max(j - 1, 0)
+            for k in range(count):
+                pull = drift + tilts[k] * covariance
+                # Central differences, with just the extra noise that keeps the rates positive.
+                down = max(inner * noise * across * left - pull * across, -pull * left, 0.0) * (
+                    j > 0
+                )
+                up = max(inner * noise * across * right + pull * across, pull * right, 0.0) * (
+                    j < last
+                )
+                pivot = 1 / (
+                    1 + down + up - min(rates[k], 0.0) * variance - down * upper[before, k]
+                )
+                u[j, k] = (u[j, k] * growth[j, k] + down * u[before, k]) * pivot
+                upper[j, k] = up * pivot
+        for k in range(count):
+            largest[k] = u[last, k]
+        for j in range(last - 1, -1, -1):
+            for k in range(count):
+                u[j, k] += upper[j, k] * u[j + 1, k]
+                largest[k] = max(largest[k], u[j, k])
+        for k in range(count):
+            logs[k] += math.log(largest[k])
+            largest[k] = 1 / largest[k]
+        for j in range(last + 1):
+            for k in range(count):
+                u[j, k] = u[j, k] * largest[k] + 1e-200
+    cell = 0
+    while cell < last - 1 and states[cell + 1] < start:
+        cell += 1
+    share = (start - states[cell]) / (states[cell + 1] - states[cell])
+    for k in range(count):
+        logs[k] += (1 - share) * math.log(u[cell, k]) + share * math.log(u[cell + 1, k])
+    return logs
