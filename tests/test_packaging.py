@@ -10,6 +10,7 @@ import sys
 
 import pytest
 
+import pidesplit
 from tests.support import ROOT, case_job
 
 PLUGIN_SOURCES = sorted(ROOT.glob("plugins/*/pidesplit_*/**/*.py"))
@@ -31,6 +32,11 @@ def test_plugins_import_only_public_names(path):
             assert {name.name for name in node.names} <= set(public)
         elif isinstance(node, ast.Import):
             assert not any(name.name.startswith("pidesplit.") for name in node.names)
+        elif isinstance(node, ast.Attribute) and getattr(node.value, "id", "") in (
+            "ps",
+            "pidesplit",
+        ):
+            assert node.attr in pidesplit.__all__
 
 
 def call(*arguments, **options):
@@ -59,7 +65,7 @@ def test_a_read_only_install_prices_outside_the_checkout(source, tmp_path):
     blocked = str(site / "pidesplit" / "__pycache__" / "home")
     environment = os.environ | {"PYTHONPATH": str(site), "HOME": blocked, "XDG_CACHE_HOME": blocked}
     environment.pop("NUMBA_CACHE_DIR", None)
-    environment["PIDESPLIT_DISABLE"] = "nig"
+    environment["PIDESPLIT_DISABLE"] = "nig,three_halves,sabr,autocallable"
     # Compiling once is proof enough; run as plain Python, the kernels have their indices checked.
     environment["NUMBA_DISABLE_JIT"] = "1" if source == "git" else "0"
     job = json.dumps(case_job("dhalluin_kou_call_S100"))

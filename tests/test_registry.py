@@ -144,3 +144,43 @@ def test_a_failing_leg_is_named(method):
     leg = type("Broken", (ps.Merton,), {method: lambda *_: 1 / 0})(intensity=1, mean=0, stdev=1)
     with pytest.raises(ps.PluginError, match=r"Broken failed for jumps\[0\] at time 0.5: Zero"):
         ps.price(ps.Model(PLAIN.diffusion, [leg]), put(), MARKET)
+
+
+KINDS = """
+import pidesplit as ps
+class Kept(ps.Heston):
+    type = "kept_{name}"
+class Thing({base}):
+    {body}
+@ps.hookimpl
+def pidesplit_leg_types():
+    return [type("Leg", (ps.Kou,), dict(type="kept_{name}"))]
+@ps.hookimpl
+def pidesplit_{hook}():
+    return [{entry}]
+"""
+METHODS = "name = 'x'; step = stable_theta = print"
+FAULTY_KINDS = {
+    "inherits": ("diffusion_types", "ps.Heston", "pass", "Kept, Thing", "'heston' is taken"),
+    "untyped": ("diffusion_types", "ps.Diffusion", "pass", "Kept, Thing", "lower-case `type`"),
+    "wrong_kind": ("contract_types", "object", "pass", "Kept", "not a subclass of pidesplit.Claim"),
+    "stateless": ("contract_types", "ps.Claim", "type = 'x'", "Thing", "no method states"),
+    "valueless": ("contract_types", "ps.Contract", "type = 'x'", "Thing", "no method value"),
+    "stepless": ("schemes", "object", f"{METHODS}; step = None", "Thing()", "no method step"),
+    "orderless": ("schemes", "object", METHODS, "Thing()", "needs an `order`"),
+    "uneven": ("schemes", "object", "pass", "ps.Splitting('x', [(1, 0.5)])", "add up to 1"),
+}
+
+
+def test_faulty_diffusions_contracts_and_schemes_leave_nothing_behind(install):
+    before = ps.Registry().to_dict()
+    install(
+        **{
+            name: KINDS.format(name=name, hook=hook, base=base, body=body, entry=entry)
+            for name, (hook, base, body, entry, _) in FAULTY_KINDS.items()
+        }
+    )
+    after = ps.Registry().to_dict()
+    errors = {failure["name"]: failure["error"] for failure in after["failed"]}
+    assert [name for name, (*_, said) in FAULTY_KINDS.items() if said not in errors[name]] == []
+    assert after | {"failed": []} == before

@@ -13,15 +13,20 @@ from pidesplit.cli._output import JsonOption, plain, print_json, print_table, sa
 
 
 def check(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="A jump step or a leg type.")],
+    name: Annotated[
+        str,
+        typer.Argument(
+            metavar="NAME", help="A jump step, a scheme, or a type of leg, diffusion or contract."
+        ),
+    ],
     job: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Try this job's legs, in place of the examples."),
+        typer.Option(metavar="FILE", help="Try this job's parts, in place of the examples."),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run the conformance kit. The exit status is 1 if a check fails."""
-    rows = testing.check(name, legs=Job.from_file(job).model.jumps if job else ())
+    rows = testing.check(name, job=Job.from_file(job) if job else None)
     failed = sum(not row.passed for row in rows)
     if as_json:
         print_json({"name": name, "passed": not failed, "checks": [*map(attrs.asdict, rows)]})

@@ -2,63 +2,123 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, cast
 
 from pidesplit._inputs.errors import InputError
 from pidesplit._inputs.fields import hint
+from pidesplit.contracts import Claim
 from pidesplit.hooks import JumpStep, Offer
-from pidesplit.model import Leg
-from pidesplit.registry import Registry, installed_registry
+from pidesplit.jobs import Job
+from pidesplit.model import Diffusion, Leg
+from pidesplit.registry import Registry, _kind_of, installed_registry
+from pidesplit.schemes import AdiScheme, Splitting
 from pidesplit.testing._check import Check, describe, run_checks
+from pidesplit.testing._contract_checks import check_contracts
+from pidesplit.testing._diffusion_checks import check_diffusions
 from pidesplit.testing._leg_checks import LEG_CHECKS
+from pidesplit.testing._scheme_checks import check_scheme
 
 __all__ = ["Check", "assert_conforms", "check"]
 
-Subject = str | JumpStep | Leg | type[Leg]
+Subject = (
+    str
+    | JumpStep
+    | Leg
+    | Diffusion
+    | Claim
+    | AdiScheme
+    | Splitting
+    | type[Leg | Diffusion | Claim | AdiScheme]
+)
 
 
 def check(
-    subject: Subject, *, legs: Sequence[Leg] = (), registry: Registry | None = None
+    subject: Subject,
+    *,
+    legs: Sequence[Leg] = (),
+    job: Job | None = None,
+    registry: Registry | None = None,
 ) -> tuple[Check, ...]:
-    """Check a jump step, a leg or a leg type, or the one registered under a name.
+    """Check a jump step, leg, diffusion, contract or scheme: an instance, a class or a name.
 
-    It is tried on `legs`, or else on the `examples` of the leg types. A leg is also checked with
-    the step that automatic choice gives it. Each row reports the worst of the legs.
+    A type is tried on its `examples`, and a step on those of the leg types. `legs`, or the parts
+    of a `job`, take their place. A leg is also checked with the step that automatic choice gives
+    it. Each row reports the worst of those tried.
     """
     registry = registry or installed_registry()
+    if job is not None and not isinstance(job, Job):
+        raise InputError("job", job, "must be a pidesplit.Job")
     if isinstance(subject, str):
-        found = _named(subject, registry)
-        return tuple(row for each in found for row in check(each, legs=legs, registry=registry))
-    if isinstance(subject, Leg):
-        return _check_leg_type(type(subject), [subject], registry)
-    if not isinstance(subject, type):
-        return _check_step(subject, legs, registry)
-    if not issubclass(subject, Leg):
-        raise InputError("subject", subject, "must be a leg type, or an instance of a jump step")
-    return _check_leg_type(subject, legs, registry)
+        found = (check(x, legs=legs, job=job, registry=registry) for x in _named(subject, registry))
+        return tuple(row for rows in found for row in rows)
+    legs = legs or (job.model.jumps if job else ())
+    kind: Any = subject if isinstance(subject, type) else type(subject)
+    if issubclass(kind, Diffusion | Claim):
+        return _check_part(kind, None if subject is kind else subject, job, registry)
+    if issubclass(kind, Leg):
+        return _check_leg_type(kind, [subject] if isinstance(subject, Leg) else legs, registry)
+    if _kind_of(subject) == "scheme" or (subject is kind and hasattr(kind, "stable_theta")):
+        return check_scheme(subject, job, registry)
+    if subject is kind:
+        rule = (
+            "must be a leg type, or an instance of a jump step; or a diffusion, contract or scheme"
+        )
+        raise InputError("subject", subject, rule)
+    return _check_step(cast(JumpStep, subject), legs, registry)
 
 
 def assert_conforms(
-    subject: Subject, *, legs: Sequence[Leg] = (), registry: Registry | None = None
+    subject: Subject,
+    *,
+    legs: Sequence[Leg] = (),
+    job: Job | None = None,
+    registry: Registry | None = None,
 ) -> None:
     """`check`, with an `AssertionError` that says what is wrong and by how much."""
     __tracebackhide__ = True
-    failed = [row for row in check(subject, legs=legs, registry=registry) if not row.passed]
-    if failed:
+    rows = check(subject, legs=legs, job=job, registry=registry)
+    if failed := [row for row in rows if not row.passed]:
         raise AssertionError("\n".join(f"{row.name}: {row.detail}" for row in failed))
 
 
 def _named(name: str, registry: Registry) -> list[Subject]:
     key = name.strip().lower()
-    found: list[Subject] = [table[key] for table in (registry.legs, registry.steps) if key in table]
+    tables: dict[str, Mapping[str, Subject]] = {
+        "jump step": registry.steps,
+        "leg type": registry.legs,
+        "diffusion type": registry.diffusions,
+        "contract type": registry.contracts,
+        "scheme": registry.schemes,
+    }
+    found = [table[key] for table in tables.values() if key in table]
     if not found:
-        steps, legs = ", ".join(registry.steps), ", ".join(registry.legs)
-        rule = f"must be a jump step ({steps}) or a leg type ({legs})"
-        rule += hint(name, [*registry.steps, *registry.legs])
+        rule = "must be " + " or ".join(f"a {noun} ({', '.join(t)})" for noun, t in tables.items())
+        rule += hint(name, [key for table in tables.values() for key in table])
         for failure in registry.failed:
             rule += f"; plugin {failure.name!r} failed to load: {failure.error}"
         raise InputError("name", name, rule)
     return found
+
+
+def _check_part(kind: Any, given: Any, job: Job | None, registry: Registry) -> tuple[Check, ...]:
+    """A diffusion or a contract: the one `given`, or the job's, or the examples of its `kind`."""
+    is_contract = issubclass(kind, Claim)
+    if given is None and job is not None:
+        given = job.contract if is_contract else job.model.diffusion
+        if not isinstance(given, kind):
+            field = "contract" if is_contract else "model.diffusion"
+            raise InputError(field, given, f"must be a {kind.__name__}, for this check")
+    try:
+        chosen = _examples(kind) if given is None else [given]
+    except Exception as error:
+        return (Check("examples", False, describe(error)),)
+    if not chosen:
+        advice = "set `examples` on the class to a list of its fields' values, or give an instance"
+        return (Check("examples", False, advice),)
+    if is_contract:
+        return check_contracts(chosen, job, registry)
+    return check_diffusions(chosen, job, registry)
 
 
 def _check_step(step: JumpStep, legs: Sequence[Leg], registry: Registry) -> tuple[Check, ...]:
@@ -93,7 +153,7 @@ def _check_leg_type(kind: type[Leg], legs: Sequence[Leg], registry: Registry) ->
     return *rows, *check_steps(pairs, prefix=", ".join(sorted({s.name for s, _ in pairs})) + ": ")
 
 
-def _examples(kind: type[Leg]) -> list[Leg]:
+def _examples(kind: Any) -> list[Any]:
     return [kind(**fields) for fields in kind.examples]
 
 

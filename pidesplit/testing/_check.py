@@ -32,6 +32,10 @@ def at_most(limit: float, size: float, what: str) -> Measure:
     return Measure(size / limit, f"{what} {size:.2g} (limit {limit:.2g})")
 
 
+def holds(passed: object, detail: str) -> Measure:
+    return Measure(0 if passed else math.inf, detail)
+
+
 def describe(error: Exception) -> str:
     return f"{type(error).__name__}: {error}"
 
@@ -46,6 +50,18 @@ def run_checks(
         (excess, detail), label = max(measures, key=lambda pair: pair[0].excess)
         rows.append(Check(name, excess <= 1, detail if excess <= 1 else f"{detail}, for {label}"))
     return tuple(rows)
+
+
+def run_stages(
+    stages: Sequence[Mapping[str, Callable[[T], Measure]]], subjects: Sequence[tuple[T, str]]
+) -> tuple[Check, ...]:
+    """`run_checks` for each stage until one fails, whose faults would only echo in the next."""
+    rows: tuple[Check, ...] = ()
+    for checks in stages:
+        rows += run_checks(checks, subjects)
+        if not all(row.passed for row in rows):
+            break
+    return rows
 
 
 def _measure(check: Callable[[T], Measure], subject: T) -> Measure:
