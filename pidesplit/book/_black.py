@@ -19,17 +19,17 @@ def discount(rate: Parameter, time: float) -> float:
 
 
 def implied_volatility(option: Vanilla, market: Market, price: float, error: float) -> float | None:
-    """By Black's formula, on the forward net of cash dividends. None where the price is within
+    """By Black's formula, on the forward net of dividends. None where the price is within
     its `error` of a bound, since it then says nothing about the volatility."""
     from scipy.optimize import brentq
 
     maturity = option.maturity
-    paid = sum(
-        each.amount * discount(market.rate, each.time) / discount(market.dividend, each.time)
-        for each in market.cash_dividends
-        if each.time <= maturity
-    )
-    share = (market.spot - paid) * discount(market.dividend, maturity)
+    share = market.spot
+    for each in sorted(market.cash_dividends, key=lambda each: each.time):
+        if each.time <= maturity:
+            carry = discount(market.rate, each.time) / discount(market.dividend, each.time)
+            share = share * (1 - (each.share or 0.0)) - (each.amount or 0.0) * carry
+    share *= discount(market.dividend, maturity)
     cash = option.strike * discount(market.rate, maturity)
     time_value = price - max(share - cash if option.option == "call" else cash - share, 0)
     low, high = sorted((share, cash))

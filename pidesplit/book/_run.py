@@ -18,13 +18,13 @@ from pidesplit._inputs.fields import one_of, table
 from pidesplit._outputs.files import cell_text, check_output_path, write_whole
 from pidesplit.book._journal import Journal, partial_path
 from pidesplit.book._many import as_finished
-from pidesplit.book._positions import Position, positions_of
+from pidesplit.book._positions import Position, default_type, positions_of
 from pidesplit.book._table import read_table
 from pidesplit.book._valuation import Valuation
 from pidesplit.jobs import Job
 from pidesplit.jobs._documents import parse_document, read_job_text
 from pidesplit.jobs._files import read_text
-from pidesplit.registry import Registry
+from pidesplit.registry import Registry, installed_registry
 
 _MOST_BYTES = 200_000_000
 _FIGURES = "price", "delta", "gamma", "theta"
@@ -74,8 +74,10 @@ def price_book(
     template = Job.from_dict(
         data | {"contract": {"type": "cash", "maturity": 1}}, registry=registry
     )
-    rows = read_table(book_text, book, ignore)
-    positions, notices = positions_of(rows, defaults, decimal), rows.notices
+    known = registry or installed_registry()
+    fields = {name: attrs.fields_dict(kind) for name, kind in known.contracts.items()}
+    rows = read_table(book_text, book, ignore, fields, default_type(defaults))
+    positions, notices = positions_of(rows, defaults, decimal, known), rows.notices
     if guessed_line:
         notices.append(
             f"line {guessed_line} is not UTF-8, so such text is read as Windows-1252; "

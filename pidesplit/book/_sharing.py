@@ -1,8 +1,8 @@
 """Which jobs can share a solve, and reading each one's figures from it.
 
-With no barrier, leverage or cash dividend, a price depends on the spot and strike through their
-ratio. So a ladder of strikes is a ladder of spots at one strike. European calls and puts differ by
-a forward, and share that solve too.
+With no barrier, local volatility or dated dividend, a price depends on the spot and strike through
+their ratio. So a ladder of strikes is a ladder of spots at one strike. European calls and puts
+differ by a forward, and share that solve too.
 """
 
 from __future__ import annotations
@@ -18,8 +18,9 @@ from pidesplit._result import Quote, Result
 from pidesplit.book._black import discount, implied_volatility
 from pidesplit.book._valuation import Valuation
 from pidesplit.contracts import Digital, Vanilla
-from pidesplit.engine._request import Request, default_tolerance
+from pidesplit.engine._request import Request
 from pidesplit.jobs import Job
+from pidesplit.model import Model
 from pidesplit.registry import Registry
 
 # A longer ladder is cut, so that workers can share it.
@@ -29,6 +30,7 @@ _MOST_ROWS = 500
 def groups_of(jobs: Mapping[int, Job]) -> list[list[int]]:
     """The indices of the jobs, by the solve that they share."""
     settings: dict[tuple[int, ...], int] = {}
+    level_free: dict[tuple[int, ...], bool] = {}
     numbers: dict[Hashable, int] = {}
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for index, job in jobs.items():
@@ -37,8 +39,9 @@ def groups_of(jobs: Mapping[int, Job]) -> list[list[int]]:
         identity = tuple(map(id, parts))
         if identity not in settings:
             settings[identity] = numbers.setdefault(_hashable(parts, identity), len(numbers))
+            level_free[identity] = _is_level_free(job.model)
         terms: Any = job.contract
-        if _scales(job):
+        if level_free[identity] and _scales(job):
             side = None if _has_parity(terms) else terms.option
             terms = terms.type, terms.maturity, terms.exercise, side, getattr(terms, "payout", None)
         groups[settings[identity], _hashable(terms, index)].append(index)
@@ -72,12 +75,19 @@ def _hashable(value: Any, otherwise: Hashable) -> Hashable:
     return value
 
 
+def _is_level_free(model: Model) -> bool:
+    try:
+        return not model.has_local_volatility()
+    except Exception:  # A plugin's fault is reported for its own rows, when they are priced.
+        return False
+
+
 def _scales(job: Job) -> bool:
     return (
-        type(job.contract) in (Vanilla, Digital)
+        isinstance(job.contract, Vanilla | Digital)
+        and type(job.contract) in (Vanilla, Digital)
         and job.contract.maturity > 0
         and job.contract.barrier is None
-        and job.model.diffusion.leverage is None
         and not job.market.cash_dividends
         and not job.report.sensitivities
         and job.solver.grid is None  # A fixed grid is laid out for its own contract.
@@ -120,7 +130,7 @@ def _ladder(jobs: Sequence[Job], registry: Registry) -> list[Valuation]:
     # At the highest strike, no row's error is scaled up.
     base = max(terms, key=lambda each: each.strike)
     spots = [first.market.spot * base.strike / each.strike for each in terms]
-    tolerance = first.solver.tolerance or default_tolerance(base, first.market)
+    tolerance = first.solver.tolerance or base.default_tolerance(first.market.spot)
     shared = attrs.evolve(
         first,
         contract=attrs.evolve(base, option="put") if _has_parity(base) else base,

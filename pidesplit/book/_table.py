@@ -8,19 +8,19 @@ import io
 import itertools
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from pidesplit.jobs._files import file_error
 
 MOST_ROWS = 1_000_000
-BARRIER_COLUMNS = "lower", "upper", "knock", "rebate", "monitoring", "window"
+BARRIER_COLUMNS = "lower", "upper", "knock", "rebate", "rebate_at", "monitoring", "window"
 CONTRACT_COLUMNS = "type", "option", "strike", "maturity", "exercise", "payout"
-_COLUMNS = "id", "quantity", *CONTRACT_COLUMNS, *BARRIER_COLUMNS, "window_start", "window_end"
+COLUMNS = "id", "quantity", *CONTRACT_COLUMNS, *BARRIER_COLUMNS, "window_start", "window_end"
 _ALIASES = {"qty": "quantity", "trade_id": "id", "expiry": "maturity"}
 # Ignoring a column with one of these words would most likely give the wrong price.
 _PRICING_WORDS = {
-    *(set(_COLUMNS) - {"id"}),
+    *(set(COLUMNS) - {"id"}),
     *("barrier", "spot", "rate", "dividend", "sigma", "vol", "volatility", "tolerance", "style"),
     *("tenor", "expiry", "expiration", "notional", "amount", "position", "side", "call", "put"),
 }
@@ -38,12 +38,23 @@ class Record(NamedTuple):
 
 
 class Table(NamedTuple):
+    """`types` are the contract types that the job or a row names."""
+
+    types: set[str]
     delimiter: str
     records: list[Record]
     notices: list[str]
 
 
-def read_table(text: str, path: str | os.PathLike[str], ignore: Sequence[str]) -> Table:
+def read_table(
+    text: str,
+    path: str | os.PathLike[str],
+    ignore: Sequence[str],
+    fields: Mapping[str, Collection[str]],
+    default_type: str,
+) -> Table:
+    """`fields` are those of each contract type. They are columns only in a book that uses the
+    type, so installing a plugin never changes how another book is read."""
     if text.count("\n") > 2 * MOST_ROWS:
         raise file_error(path, None, f"has more rows than the limit of {MOST_ROWS:,}")
     delimiter, header_line = _find_header(text, path)
@@ -57,7 +68,15 @@ def read_table(text: str, path: str | os.PathLike[str], ignore: Sequence[str]) -
     while not header[-1]:
         header.pop()
     notices: list[str] = []
-    columns = _columns(header, header_line, path, ignore, notices)
+    types = {default_type}
+    for i, title in enumerate(header[:_MOST_COLUMNS]):
+        if _column(title) == "type" and _key(title) not in map(_key, ignore):
+            below = _rows(body, delimiter, header_line, path)
+            types.update(row[i].lower() for _, row in below if i < len(row))
+            break
+    types &= fields.keys()
+    own = {_key(name): name for kind in types for name in fields[kind] if name != "barrier"}
+    columns = _columns(header, header_line, path, ignore, own, notices)
     records, short = [], []
     for line, row in rows:
         cells = {name: cell for name, cell in zip(columns, row, strict=False) if name and cell}
@@ -84,7 +103,7 @@ def read_table(text: str, path: str | os.PathLike[str], ignore: Sequence[str]) -
         )
     if not records:
         raise file_error(path, header_line, "has no rows below its header")
-    return Table(delimiter, records, notices)
+    return Table(types, delimiter, records, notices)
 
 
 def _key(title: str) -> str:
@@ -95,7 +114,7 @@ def _column(title: str) -> str | None:
     key = _key(title)
     key = _ALIASES.get(key, key)
     key = re.sub(r"^(contract_)?(barrier_)?|_barrier$", "", key)
-    return key if key in _COLUMNS else None
+    return key if key in COLUMNS else None
 
 
 def _find_header(text: str, path: str | os.PathLike[str]) -> tuple[str, int]:
@@ -108,7 +127,7 @@ def _find_header(text: str, path: str | os.PathLike[str]) -> tuple[str, int]:
                 best = len(known), delimiter, number
     if not best[0]:
         rule = f"has no header in its first {_MOST_TITLE_LINES} lines; the columns are "
-        raise file_error(path, None, rule + ", ".join(_COLUMNS))
+        raise file_error(path, None, rule + ", ".join(COLUMNS))
     return best[1:]
 
 
@@ -135,22 +154,24 @@ def _columns(
     line: int,
     path: str | os.PathLike[str],
     ignore: Sequence[str],
+    own: Mapping[str, str],
     notices: list[str],
 ) -> list[str | None]:
     if len(header) > _MOST_COLUMNS:
         raise file_error(path, line, f"has more columns than the limit of {_MOST_COLUMNS:,}")
     columns: list[str | None] = []
-    ignored = set(map(_key, ignore))
+    ignored, known = set(map(_key, ignore)), [*dict.fromkeys((*COLUMNS, *sorted(own)))]
     for title in header:
-        column, key = _column(title), _key(title)
+        key = _key(title)
+        column = own.get(key) or _column(title)
         if key in ignored or not title:
             column = None
         elif column is None:
-            close = difflib.get_close_matches(key, _COLUMNS, n=1, cutoff=0.75)
+            close = difflib.get_close_matches(key, known, n=1, cutoff=0.75)
             if close or _PRICING_WORDS.intersection(key.split("_")):
                 guess = f" (did you mean {close[0]!r}?)" if close else ""
                 rule = f"unknown column {title[:80]!r}{guess}; rename it, or list it in --ignore. "
-                raise file_error(path, line, f"{rule}The columns are {', '.join(_COLUMNS)}")
+                raise file_error(path, line, f"{rule}The columns are {', '.join(known)}")
             notices.append(f"the column {title[:80]!r} is not a contract field, and is ignored")
         elif column in columns:
             raise file_error(path, line, f"has two columns for {column}")

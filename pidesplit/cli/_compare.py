@@ -10,7 +10,7 @@ import attrs
 import typer
 
 from pidesplit import Grid, InputError, Job
-from pidesplit._inputs.fields import build
+from pidesplit._inputs.fields import Bounds, build
 from pidesplit._outputs.figures import check_figure_path
 from pidesplit._outputs.files import check_output_path, write_whole
 from pidesplit.cli._output import (
@@ -37,6 +37,9 @@ def compare(
     adi: Annotated[str, typer.Option(metavar="A,B", help="ADI schemes.")] = "",
     splittings: Annotated[
         str, typer.Option("--splittings", "--splitting", metavar="A,B", help="Splittings.")
+    ] = "",
+    theta: Annotated[
+        str, typer.Option(metavar="0.5,1", help="Implicit weights of the ADI scheme.")
     ] = "",
     pade: Annotated[str, typer.Option(metavar="11,12,22", help="Pade forms.")] = "",
     leg: _Leg = None,
@@ -65,6 +68,7 @@ def compare(
             adi=_names(adi),
             splittings=_names(splittings),
             pade=re.findall(r"\d\W*\d|\w+", pade),
+            theta=[Bounds().check("--theta", each) for each in _names(theta)],
             leg=leg,
             refine=refine,
             levels=levels,

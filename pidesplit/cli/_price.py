@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import attrs
+import numpy as np
 import typer
 
-from pidesplit import InputError, Job, Quote, Result
+from pidesplit import InputError, Job, Quote, Result, Solution
+from pidesplit._inputs.fields import TIMES
 from pidesplit._outputs.figures import check_figure_path, save_figure
 from pidesplit.cli._output import (
     JobArgument,
@@ -40,6 +43,9 @@ def price(
     sensitivities: Annotated[
         str | None, typer.Option(metavar="NAMES", help="Such as vega,rho,kappa.")
     ] = None,
+    times: Annotated[
+        str | None, typer.Option(metavar="T1,T2", help="Later times to show the solution at.")
+    ] = None,
 ) -> None:
     """Price a job, with its Greeks, error estimate and jump steps."""
     job = Job.from_file(path)
@@ -50,6 +56,9 @@ def price(
     if sensitivities is not None:
         names = [name.strip() for name in sensitivities.split(",")]
         job = attrs.evolve(job, report=attrs.evolve(job.report, sensitivities=names))
+    if times is not None:
+        later = [TIMES.check("--times", part) for part in times.split(",")]
+        job = attrs.evolve(job, report=attrs.evolve(job.report, times=later))
     if plot is not None:
         check_figure_path("--plot", plot)
     with progress_bar() as progress:
@@ -58,6 +67,7 @@ def price(
         print_json(result.to_dict())
     else:
         _print_result(result)
+        _print_solutions(result, [job.market.spot, *job.report.spots])
     for message in result.warnings:
         complain("warning", message)
     if plot is not None:
@@ -76,6 +86,26 @@ def _numbers(text: str) -> list[float]:
 def _greek(quote: Quote | Result, name: str) -> str:
     error = f" +/- {quote.greek_errors[name]:.1e}" if quote.greek_errors else ""
     return f"{getattr(quote, name):.6g}{error}"
+
+
+def _print_solutions(result: Result, spots: Sequence[float]) -> None:
+    def row(solution: Solution, spot: float) -> list[str]:
+        nodes, figures = solution.spots, ["off the grid", "", ""]
+        if nodes[0] <= spot <= nodes[-1]:
+            curves = solution.price, solution.delta, solution.gamma
+            price, delta, gamma = (np.interp(spot, nodes, curve) for curve in curves)
+            # A chord lies above a convex curve, by more than the grid's own error.
+            i = np.clip(np.searchsorted(nodes, spot), 1, nodes.size - 1)
+            price -= gamma * (spot - nodes[i - 1]) * (nodes[i] - spot) / 2
+            figures = [f"{figure:.5g}" for figure in (price, delta, gamma)]
+        return [f"{solution.time:.5g}", f"{spot:.7g}", *figures]
+
+    if result.solutions:
+        print_table(
+            "At other times (finest grid, no error estimate)",
+            (">time", ">spot", ">value", ">delta", ">gamma"),
+            (row(solution, spot) for solution in result.solutions for spot in dict.fromkeys(spots)),
+        )
 
 
 def _print_result(result: Result) -> None:

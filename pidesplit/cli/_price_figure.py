@@ -7,19 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from pidesplit import Job, Result
+from pidesplit import Claim, Contract, Exercise, Job, Result, TermStructure
 from pidesplit._outputs.figures import new_figure
 
 
 def price_figure(job: Job, result: Result) -> Any:
     """Value, delta and gamma against spot; and the exercise region, for early exercise."""
     contract, solution = job.contract, result.solution
-    early = contract.exercise != "european"
+    states = contract.states()
+    dated = any(isinstance(event, Exercise) for event in contract.events())
+    early = dated or any(state.american is not None for state in states)
     figure, panels = new_figure(*((2, 2) if early else (1, 3)))
     low, high = _window(job, result)
     shown = (solution.spots >= low) & (solution.spots <= high)
-    barrier = contract.barrier
-    levels = [level for level in (barrier.lower, barrier.upper) if level] if barrier else []
+    levels = _levels(contract)
     # A barrier's own node holds the knocked value, which would draw a false cliff.
     shown &= ~np.isin(solution.spots, levels)
     spots = solution.spots[shown]
@@ -27,7 +28,10 @@ def price_figure(job: Job, result: Result) -> Any:
     for panel, name in zip(panels, ("price", "delta", "gamma"), strict=False):
         values = getattr(solution, name)[shown]
         panel.plot(spots, values, label="today")
-        panel.plot(job.market.spot, getattr(result, name), "o", label="today's spot")
+        for later in result.solutions if name == "price" else ():
+            inside = (later.spots >= low) & (later.spots <= high)
+            panel.plot(later.spots[inside], later.price[inside], lw=1, label=f"time {later.time:g}")
+        panel.plot(job.market.spot, getattr(result, name), "ko", label="today's spot")
         for i, level in enumerate(level for level in levels if low <= level <= high):
             panel.axvline(level, color="firebrick", linestyle=":", label=None if i else "barrier")
         panel.set(xlabel="spot", ylabel="value" if name == "price" else name)
@@ -35,13 +39,24 @@ def price_figure(job: Job, result: Result) -> Any:
             _leave_out_singularity(panel, spots, values, levels, getattr(result, name))
     limits = panels[0].get_ylim()
     fine = np.linspace(spots[0], spots[-1], 400)
-    panels[0].plot(fine, contract.value(fine), "--", color="grey", label="payoff")
+    payoff = contract.value if isinstance(contract, Contract) else states[0].payoff
+    panels[0].plot(fine, payoff(fine), "--", color="grey", label="payoff")
     panels[0].set_ylim(limits)
     panels[0].legend()
     if early:
         _draw_exercise(panels[3], job, result, low, high)
-    figure.suptitle(f"{contract.type} {getattr(contract, 'option', '')}: {result.price:.6g}")
+    title = f"{contract.type} {getattr(contract, 'option', '')}".strip()
+    figure.suptitle(f"{title}: {result.price:.6g}")
     return figure
+
+
+def _levels(contract: Claim) -> list[float]:
+    """Every level that a barrier takes at any time."""
+    levels = {knock.level for state in contract.states() for knock in state.knocks}
+    for barrier in contract.barriers() if isinstance(contract, Contract) else ():
+        for level in filter(None, (barrier.lower, barrier.upper)):
+            levels.update(level.values if isinstance(level, TermStructure) else [level])
+    return sorted(levels)
 
 
 def _window(job: Job, result: Result) -> tuple[float, float]:
@@ -50,8 +65,7 @@ def _window(job: Job, result: Result) -> tuple[float, float]:
     bend = np.cumsum(np.abs(np.gradient(solution.delta)) * np.minimum(solution.spots / spot, 1))
     ends = solution.spots[np.searchsorted(bend, bend[-1] * np.array([0.005, 0.995]))]
     marks = [spot, *(ends if bend[-1] > 1e-9 else solution.spots[[0, -1]])]
-    if barrier := job.contract.barrier:
-        marks += [level for level in (barrier.lower, barrier.upper) if level]
+    marks += _levels(job.contract)
     low, high = max(min(marks), spot / 4), min(max(marks), spot * 3)
     margin = 0.15 * (high - low)
     nearby = solution.spots[np.argsort(np.abs(solution.spots - spot))[:6]]

@@ -13,6 +13,7 @@ from pidesplit._inputs.fields import Bounds, items, whole_number
 from pidesplit._result import Result
 from pidesplit._solver import Grid
 from pidesplit.jobs import Job
+from pidesplit.model import Model
 from pidesplit.registry import Registry
 
 OutsideSolver: TypeAlias = Callable[[Job, Grid], float]
@@ -30,7 +31,7 @@ class Method:
     def result(self, grid: Grid, spots: Sequence[float] = ()) -> Result:
         solver = attrs.evolve(self.job.solver, tolerance=None, grid=grid)
         job = attrs.evolve(self.job, solver=solver)
-        return job.price(spots=spots, sensitivities=(), registry=self.registry)
+        return job.price(spots=spots, sensitivities=(), times=(), registry=self.registry)
 
     def price(self, grid: Grid) -> tuple[float, tuple[str, ...]]:
         """The price and its warnings."""
@@ -41,6 +42,8 @@ class Method:
 
     def prices_at(self, grid: Grid, spots: Sequence[float]) -> list[float]:
         if self.outside is not None:
+            if Model(attrs.evolve(self.job.model.diffusion, leverage=None)).has_local_volatility():
+                raise InputError("spots", spots, "a backbone moves with the job's spot")
             return [float(self.outside(at_spot(self.job, spot), grid)) for spot in spots]
         return [quote.price for quote in self.result(grid, spots).ladder]
 
@@ -84,6 +87,9 @@ def methods_of(
         fields = dict(zip(lists, values, strict=True))
         step = fields.pop("step", None)
         solver = attrs.evolve(job.solver, **fields)
+        for field in "adi", "splitting":
+            if (scheme := getattr(solver, field)) != "auto":
+                registry.scheme(field, scheme)
         variant = attrs.evolve(with_step(job, step, leg) if step else job, solver=solver)
         labels = [step, *(_label(field, getattr(solver, field)) for field in fields)]
         name = " ".join(filter(None, labels)) or "pidesplit"
@@ -97,4 +103,6 @@ def methods_of(
 
 
 def _label(field: str, value: Any) -> str:
+    if field == "theta" and value is not None:
+        return f"theta={value:.12g}"
     return "pade({},{})".format(*value) if field == "pade" else str(value)

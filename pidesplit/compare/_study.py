@@ -7,7 +7,7 @@ import math
 import time
 import tracemalloc
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -20,7 +20,9 @@ from pidesplit.compare._comparison import Comparison
 from pidesplit.compare._methods import Method, OutsideSolver, methods_of
 from pidesplit.compare._rows import Row
 from pidesplit.compare._verdicts import judged, reference_for
+from pidesplit.contracts import Claim, Contract
 from pidesplit.jobs import Job
+from pidesplit.model._term import value_at
 from pidesplit.registry import Registry, installed_registry
 
 # By the number of variance axes.
@@ -35,6 +37,7 @@ def compare(
     adi: Sequence[str] = (),
     splittings: Sequence[str] = (),
     pade: Sequence[Any] = (),
+    theta: Sequence[float] = (),
     solvers: Mapping[str, OutsideSolver] | None = None,
     leg: int | None = None,
     refine: str = "all",
@@ -45,9 +48,10 @@ def compare(
     registry: Registry | None = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> Comparison:
-    """Price `job` by every combination of `steps`, `adi`, `splittings` and `pade`.
+    """Price `job` by every combination of `steps`, `adi`, `splittings`, `pade` and `theta`.
 
     Args:
+        theta: implicit weights, each in place of the ADI scheme's own.
         solvers: outside solvers by name. Each is called with (job, grid) and returns a price.
         leg: the one jump entry that `steps` are forced on; by default all.
         refine: "all", or the one axis to refine: "spot", "variance" or "time". The others then
@@ -60,9 +64,9 @@ def compare(
     if not isinstance(job, Job):
         raise InputError("job", job, "must be a pidesplit.Job")
     registry = registry or installed_registry()
-    schemes = {"adi": adi, "splitting": splittings, "pade": pade}
+    schemes = {"adi": adi, "splitting": splittings, "pade": pade, "theta": theta}
     methods = methods_of(job, steps, leg, schemes, solvers or {}, registry)
-    axes = ["spot", "variance", "time"] if job.model.diffusion.factors() else ["spot", "time"]
+    axes = ["spot", "variance", "time"] if job.model.factors_at(0.0) else ["spot", "time"]
     refine = one_of("refine", refine, ["all", *axes])
     grids = _ladder(job, grid, levels, axes if refine == "all" else [refine])
     if reference is not None:
@@ -100,7 +104,7 @@ def _ladder(job: Job, grid: Grid | None, levels: int, refined: Sequence[str]) ->
     from pidesplit.engine.grids._axes import check_grid
 
     levels = whole_number("levels", levels, Bounds(at_least=2, at_most=12))
-    factors = len(job.model.diffusion.factors())
+    factors = len(job.model.factors_at(0.0))
     cells = dict(zip(attrs.fields_dict(Grid), _COARSEST[factors], strict=True))
     if given := job.solver.grid if grid is None else build(Grid, "grid", grid):
         cells = attrs.asdict(given) | ({} if factors else {"variance": None})
@@ -118,12 +122,23 @@ def _ladder(job: Job, grid: Grid | None, levels: int, refined: Sequence[str]) ->
 
 
 def _spots_around(job: Job) -> tuple[float, ...]:
-    spot, barrier = job.market.spot, job.contract.barrier
+    spot = job.market.spot
     reach = math.exp(0.3 * math.sqrt(min(job.contract.maturity, 2)))
     low, high = spot / reach, spot * reach
-    if barrier is not None and (barrier.lower or 0) < spot < (barrier.upper or math.inf):
-        low, high = max(low, barrier.lower or 0), min(high, barrier.upper or math.inf)
+    for lower, upper in _corridors(job.contract):
+        if lower < spot < upper:
+            low, high = max(low, lower), min(high, upper)
     return tuple(np.linspace(low, high, 23)[1:-1].tolist())
+
+
+def _corridors(contract: Claim) -> Iterator[tuple[float, float]]:
+    """The range of spots that each barrier leaves open today."""
+    if isinstance(contract, Contract):
+        for each in contract.barriers():
+            yield value_at(each.lower or 0.0, 0.0), value_at(each.upper or math.inf, 0.0)
+    for knock in contract.states()[0].knocks:
+        if knock.start == 0:
+            yield (knock.level, math.inf) if knock.side == "lower" else (0.0, knock.level)
 
 
 def _measure(method: Method, grid: Grid, warm: bool) -> Row:

@@ -40,11 +40,11 @@ def reference_for(
     # A second-order method's last error is a third of its last change. Aim 30 times below that.
     changes = (change for rows in ladders if (change := _changes(rows)[-1]))
     tolerance = max(min(changes, default=1e-4 * job.market.spot) / 100, 1e-12 * job.market.spot)
-    finest, factors = ladders[0][-1].grid, len(job.model.diffusion.factors())
+    finest, factors = ladders[0][-1].grid, len(job.model.factors_at(0.0))
     work = finest.spot * (finest.variance or 1) ** factors * finest.time
     solver = Solver(tolerance=tolerance, max_work=max(30 * work, 3e7), threads=job.solver.threads)
     result = attrs.evolve(with_step(job, "auto"), solver=solver).price(
-        spots=spots, sensitivities=(), registry=registry
+        spots=spots, sensitivities=(), times=(), registry=registry
     )
     uncertainty = result.error_estimate or 0.0
     reference = Reference(kind="finer solve", price=result.price, uncertainty=uncertainty)

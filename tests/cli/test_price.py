@@ -8,7 +8,7 @@ from importlib.metadata import version
 import pytest
 
 import pidesplit as ps
-from tests.support import ROOT, case_job, command
+from tests.support import MARKET, PLAIN, ROOT, black_scholes, case_job, command, on_grid, put
 
 EXAMPLE = ROOT / "docs" / "examples" / "ssm.toml"
 
@@ -84,3 +84,35 @@ def test_help_does_not_load_numba():
     done = subprocess.run(arguments, capture_output=True, text=True, check=True)
     assert "pidesplit.cli" in done.stderr
     assert "numba" not in done.stderr
+
+
+def test_times(run, tmp_path):
+    job = ps.Job(market=MARKET, model=PLAIN, contract=put(), solver=on_grid(400, 100))
+    path = written(tmp_path, job.to_dict())
+    status, out, _ = run("price", path, "--times", "3M,0.5", "--spots", "90")
+    rows = [line.split() for line in out.partition("At other times")[2].splitlines()[3:]]
+    assert status == 0
+    assert [row[:2] for row in rows] == [[t, s] for t in ("0.25", "0.5") for s in ("100", "90")]
+    for time, spot, value, *_ in (map(float, row) for row in rows):
+        assert value == pytest.approx(black_scholes("put", 100, 1 - time, spot), abs=1e-3)
+    printed = json.loads(run("price", path, "--times", "3M", "--json")[1])
+    assert [each["time"] for each in printed["solutions"]] == [0.25]
+    assert run("price", path, "--times", "soon")[0] == run("price", path, "--times", "2")[0] == 2
+
+
+@pytest.mark.parametrize(
+    "contract",
+    [
+        {"type": "asset", "barrier": {"lower": {"times": [0.5, 1], "values": [85, 92]}}},
+        {"barrier": [{"lower": 88, "knock": "in"}, {"upper": 135, "rebate": {"upper": 2}}]},
+        {"type": "autocallable", "dates": 2, "trigger": 105, "coupon": 0.04, "protection": 70},
+    ],
+)
+def test_plot_of_any_contract(run, tmp_path, contract):
+    job = ps.Job(market=MARKET, model=PLAIN, contract=put()).to_dict()
+    side = {} if "trigger" in contract else {"option": "call"}
+    job["contract"] = {"type": "vanilla", "strike": 100, "maturity": 1} | side | contract
+    assert (
+        run("price", written(tmp_path, job), "--times", "3M", "--plot", tmp_path / "a.png")[0] == 0
+    )
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
