@@ -3,6 +3,8 @@
 import re
 import runpy
 import shlex
+import sys
+import types
 
 import pytest
 
@@ -33,8 +35,10 @@ def checkout(tmp_path, monkeypatch):
 
 
 @pages_with("python")
-def test_python_blocks(page, checkout, capsys):
-    names = {"__name__": "example"}
+def test_python_blocks(page, checkout, capsys, monkeypatch):
+    # A real module, as a script has, so that its classes can be pickled.
+    monkeypatch.setitem(sys.modules, "example", types.ModuleType("example"))
+    names = vars(sys.modules["example"])
     for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), names)
     assert "nan" not in capsys.readouterr().out
