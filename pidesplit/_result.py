@@ -54,7 +54,8 @@ class Solution:
     """The values at one `time` on the finest grid, without extrapolation.
 
     `values` has the spot axis and then one axis for each entry of `variances`. `price`, `delta`
-    and `gamma` run along the spot axis at today's variances.
+    and `gamma` run along the spot axis at today's variances. At a later time they are the values
+    just after that time's events.
     """
 
     spots: NDArray[np.float64]

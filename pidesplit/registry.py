@@ -226,8 +226,11 @@ def _missing_method(entry: Any) -> str | None:
 
 def _kind_of(entry: object) -> str:
     if isinstance(entry, type):
-        bases = ((name, kind.base) for name, kind in _KINDS.items())
-        return next((name for name, base in bases if base and issubclass(entry, base)), "leg")
+        for name, kind in _KINDS.items():
+            if kind.base and issubclass(entry, kind.base):
+                return name
+        if not hasattr(entry, "stable_theta"):
+            return "leg"
     is_scheme = any(hasattr(entry, member) for member in ("stages", "stable_theta", "step"))
     return "scheme" if is_scheme and not hasattr(entry, "assess") else "step"
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Protocol, TypeAlias
 
 import attrs
@@ -15,6 +15,16 @@ from pidesplit._inputs.errors import lacks
 from pidesplit._inputs.fields import Bounds, checked, choice, number, numbers
 
 Real: TypeAlias = NDArray[np.float64]
+
+_TIMES = Bounds(at_least=0)
+
+
+def _time(value: float) -> float:
+    return _TIMES.check("time", value)
+
+
+def _knocks(value: Iterable[Knock]) -> tuple[Knock, ...]:
+    return tuple(value)
 
 
 def _levels(name: str, value: object) -> tuple[float, ...]:
@@ -80,7 +90,7 @@ class State:
     american: Payoff | None = attrs.field(
         default=None, kw_only=True, converter=attrs.converters.optional(_payoff)
     )
-    knocks: Sequence[Knock] = attrs.field(default=(), kw_only=True, converter=tuple)
+    knocks: Sequence[Knock] = attrs.field(default=(), kw_only=True, converter=_knocks)
 
 
 class Nodes(Protocol):
@@ -113,9 +123,9 @@ class Event:
             With them the price stays second order.
     """
 
-    time: float = number(at_least=0)
-    state: str = attrs.field()
-    value: float | str | Callable[[Nodes], Any] = attrs.field()
+    time: float = attrs.field(converter=_time)
+    state: str
+    value: float | str | Callable[[Nodes], Any]
     where: Callable[[Nodes], Any] | None = None
     breaks: Sequence[float] = checked(_levels, ())
 
@@ -124,8 +134,8 @@ class Event:
 class Exercise:
     """At `time`, the holder may give up `state` for `payoff`."""
 
-    time: float = number(at_least=0)
-    state: str = attrs.field()
+    time: float = attrs.field(converter=_time)
+    state: str
     payoff: Payoff = attrs.field(converter=_payoff)
 
 

@@ -24,6 +24,8 @@ from pidesplit.numerics._jit import inner, kernel
 _TINY = 1e-150
 # Lines solved side by side along the last axis, which hides the latency of each recursion.
 _BLOCK = 16
+# Where cells grow faster than this over each half of a mixed stencil, interpolation would amplify.
+_MOST_STRETCH = 4.0
 
 
 @inner
@@ -164,10 +166,19 @@ def mixed_stencil(nodes: Array, factor: Array) -> Array:
     slopes inside the second differences. Under a strong correlation the three terms nearly
     cancel, and now their errors do too. Central differences would leave an error that is not
     small beside 1 - |rho|, and make the thin tail negative. No frequency gains, so it is stable.
+    Far out on a coarse grid, where cells grow fast, it is the central difference.
     """
     wide = np.zeros((5, nodes.size))
     for i in range(1, nodes.size - 1):
         reach = 2 if 1 < i < nodes.size - 2 else 1
+        first, last = (
+            nodes[i - reach + 1] - nodes[i - reach],
+            nodes[i + reach] - nodes[i + reach - 1],
+        )
+        if max(first / last, last / first) > _MOST_STRETCH * reach:
+            wide[3, i] = factor[i] / (nodes[i + 1] - nodes[i - 1])
+            wide[1, i] = -wide[3, i]
+            continue
         for cell in range(i - reach, i + reach):
             middle = (nodes[cell] + nodes[cell + 1]) / 2
             weight = factor[i] / (nodes[cell + 1] - nodes[cell])

@@ -7,7 +7,9 @@ from tests.support import assert_within_estimate, cases
 
 
 @pytest.mark.parametrize(
-    "case", cases("european", "exotic", "hard", "ssm_exotic"), ids=lambda case: case["id"]
+    "case",
+    cases("european", "exotic", "hard", "ssm_exotic", "assembled"),
+    ids=lambda case: case["id"],
 )
 def test_case(case):
     result = ps.Job.from_dict(case["job"]).price()

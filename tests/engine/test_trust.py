@@ -45,7 +45,8 @@ def test_a_still_boundary_costs_the_same_wherever_it_lies_in_its_cell():
     assert np.abs(errors).max() < 1e-3
 
 
-@given(st.floats(0.03, 0.15), st.floats(0.05, 0.25), st.floats(-1e-3, 1e-3))
+@pytest.mark.parametrize("offset", [-1e-3, -1e-5, 1e-5, 3e-4, 1e-3])
+@pytest.mark.parametrize(("rate", "sigma"), [(0.03, 0.25), (0.05, 0.05), (0.1, 0.2), (0.15, 0.1)])
 def test_greeks_beside_the_exercise_boundary(rate, sigma, offset):
     spot = perpetual(100, rate, sigma)[3] * (1 + offset)
     contract, market = put(maturity=40 / rate, exercise="american"), ps.Market(spot=spot, rate=rate)

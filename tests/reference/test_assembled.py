@@ -1,17 +1,14 @@
 """Term structures, two factors and the richer barriers in the three reference pricers."""
 
-import json
-from pathlib import Path
-
 import attrs
 import numpy as np
 import pytest
 
 import pidesplit as ps
 from pidesplit.reference import dated_price, fourier_price, monte_carlo_price
-from tests.support import HESTON, KOU, MARKET, PLAIN, SKEW, call, put, tempered
+from tests.support import HESTON, KOU, MARKET, PLAIN, SKEW, call, cases, put, tempered
 
-STORED = json.loads(Path(__file__).with_name("assembled.json").read_text())
+STORED = cases("assembled")
 CASES = {case["id"]: case for case in STORED}
 EUROPEANS = "heston_term_structures", "double_heston", "asset_or_nothing", "proportional_dividend"
 BARRIERS = "knock_in_knock_out", "rebate_at_maturity", "stepped_barrier", "two_rebates"

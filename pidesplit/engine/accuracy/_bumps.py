@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from typing import Any
 
 import attrs
 
@@ -47,7 +48,8 @@ class Bump:
 
     def shifted(self, steps: int) -> Request | None:
         """The request with the parameter moved; None if that leaves its range."""
-        value, shift = self._value, steps * self.step
+        value: Any = self._value
+        shift = steps * self.step
         if isinstance(value, TermStructure):
             value = TermStructure(value.times, [each + shift for each in value.values])
         else:

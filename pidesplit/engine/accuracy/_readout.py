@@ -86,7 +86,7 @@ class StateReader:
         table = np.empty((VARIANCES + len(others), spots.size))
         table[:MARGIN] = read_line(nodes, values, change, spots)
         if self._sawtooth:
-            calm = (_without_sawtooth(nodes, each) for each in (values, change))
+            calm = _without_sawtooth(nodes, values), _without_sawtooth(nodes, change)
             table[DELTA:MARGIN] = read_line(nodes, *calm, spots)[DELTA:]
         carried = self._velocity * spots * table[DELTA] - self._rate * table[PRICE]
         earned = self._period.rate * self._constant + self._period.dividend * self._slope * spots

@@ -13,10 +13,11 @@ from pidesplit.engine.claims._events import Effect, Scene, apply_events
 from pidesplit.engine.claims._exercise_regions import ExerciseRegions
 from pidesplit.engine.claims._state_values import StateValues
 from pidesplit.engine.claims._value_array import ValueArray
-from pidesplit.engine.plan._contract_terms import NO_KNOCKS, Knocks
+from pidesplit.engine.plan._contract_terms import Knocks
 from pidesplit.engine.plan._plan import Plan
 from pidesplit.engine.plan._step_selection import Choice
 from pidesplit.engine.stepping._operators import Operators
+from pidesplit.numerics import Array
 
 
 class Rollback:
@@ -46,6 +47,7 @@ class Rollback:
         # Dates still to come, earliest first.
         self._dates = sorted(terms.events)
         self._switches, self._dividends = list(terms.switches), list(plan.dividends)
+        self.largest_value = plan.shape.largest_payoff(spots) + plan.shape.largest_amount
         self._start_from_payoffs(*plan.linear_part)
 
     def step(self, end: float, dt: float, choices: tuple[Choice, ...], damped: bool) -> None:
@@ -62,9 +64,7 @@ class Rollback:
     def settle(self, time: float) -> None:
         """Finish any half step, so that the values can be read."""
         for each in self.states.values():
-            each.array.settle()
-            if each.knocks is not NO_KNOCKS:
-                each.hold_barriers(time)
+            each.settle(time)
 
     def arrive(self, time: float) -> None:
         """Act on all that is due at `time`, in reverse order. Today's events are left out."""
@@ -84,7 +84,7 @@ class Rollback:
         if paying:
             dividend = self._dividends.pop()
             for each in self.states.values():
-                each.pay(dividend)
+                each.pay(dividend, time)
             self._apply([], time, None)
 
     def _start_from_payoffs(self, constant: float, slope: float) -> None:
@@ -97,11 +97,9 @@ class Rollback:
             events += reversed(terms.events[self._dates.pop()])
         self._switches.pop()
         self._apply(events, maturity, terms.watched_before(maturity))
-        largest = max(float(np.abs(each.array.values).max()) for each in self.states.values())
-        self.largest_value = max(largest, self._shape.largest_payoff(spots))
-        self.largest_value += self._shape.largest_amount * max(len(terms.events), 1)
         if constant or slope:
             self.states[terms.first].array.values -= (constant + slope * spots)[:, None, None]
+        self._note_largest(self.states[terms.first].array.values)
         self.arrive(maturity)
 
     def _apply(
@@ -123,11 +121,14 @@ class Rollback:
         scene = Scene(spots, variances, self._bond(time), values, scale)
         apply_events(events, scene, *self._breaks(events), functools.partial(self._note, time))
 
+        pays = any(callable(getattr(event, "value", None)) for event in events)
         # Each state goes back to its barriers of this date, and then on to the new ones.
         for name, each in states.items():
             if name in scene.changed:
                 free = each.array.free
                 values[name][free] = scene.changed[name][free] / scale
+                if pays:
+                    self._note_largest(scene.changed[name])
             if each.base:
                 base = values[each.base.state.name]
                 for knock, beyond in zip(each.knocks, _beyond(each.array.free), strict=True):
@@ -139,13 +140,17 @@ class Rollback:
             if into or each.base:
                 each.array.values[:] = values[name] - into.whole() if into else values[name]
             if any(knocks) or any(each.knocks):
-                each.watch(knocks if any(knocks) else NO_KNOCKS, into, time)
+                each.watch(knocks, into, time)
+
+    def _note_largest(self, values: Array) -> None:
+        self.largest_value = max(self.largest_value, float(np.abs(values).max()))
 
     def _breaks(
         self, events: Iterable[Event | Exercise]
     ) -> tuple[Sequence[float], Sequence[float]]:
         """The spots where a switch may jump, and all those where the result may break."""
-        jumps, kinks = set(), set()
+        jumps: set[float] = set()
+        kinks: set[float] = set()
         for event in events:
             if isinstance(event, Exercise):
                 found = self._shape.breaks_of(event.payoff)

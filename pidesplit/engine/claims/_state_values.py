@@ -54,9 +54,10 @@ class StateValues:
         self.knocks: Knocks = NO_KNOCKS
         self.base: StateValues | None = None
         self.multiplier = np.zeros_like(array.values) if state.american else None
-        self._payoff = state.american and state.american(spots)
+        self._payoff = state.american(spots) if state.american else None
         self._last_step = 0.0
         self._follows_rebate = False
+        self._stepped_bond = -1.0, 1.0
 
     def whole(self) -> Array:
         """The state's own values, which may be the array itself."""
@@ -70,8 +71,19 @@ class StateValues:
         self._follows_rebate = deferred and self._is_exercisable()
         self.hold_barriers(time)
 
+    def settle(self, time: float) -> None:
+        """Finish any half step, so that the values can be read or changed."""
+        self.array.settle()
+        nodes = self.array.live.start, self.array.live.stop - 1
+        for node, end, knock in zip(nodes, self.array.ends, self.knocks, strict=True):
+            # The scheme's own discounting, or the barrier's node would not fit its neighbours.
+            if end and end.discounted and knock and knock.rebate:
+                self._stepped_bond = time, float(self.array.values[node, 0, 0]) / knock.rebate
+        if any(self.knocks):
+            self.hold_barriers(time)
+
     def hold_barriers(self, time: float) -> None:
-        lower, upper = (knock and self._end(knock, time) for knock in self.knocks)
+        lower, upper = (self._end(knock, time) if knock else None for knock in self.knocks)
         self.array.confine((lower, upper))
 
     def payoff_at(self, time: float) -> Array:
@@ -91,14 +103,14 @@ class StateValues:
         if self._follows_rebate:
             self.hold_barriers(start if damped else end - dt / 2)
         if self.multiplier is not None:
-            floor = Floor(self.multiplier, self.payoff_at(start), base and base.whole())
+            floor = Floor(self.multiplier, self.payoff_at(start), base.whole() if base else None)
             self._last_step = dt
         source = None if base is None or base.multiplier is None else -base.multiplier
         self.array.step(end - dt / 2, dt, choices, damped, source, floor)
 
-    def pay(self, dividend: Dividend) -> None:
+    def pay(self, dividend: Dividend, time: float) -> None:
         """Go back across a dividend. A base must do so too."""
-        growth, array = self._frame.growth(dividend.time), self.array
+        growth, array = self._frame.growth(time), self.array
         spots, values = self._spots[array.live], array.values[array.live]
         drop = dividend.amount * growth
         values[:] = resample(spots, values, np.maximum(dividend.kept * spots - drop, 0.0))
@@ -111,7 +123,7 @@ class StateValues:
                 values[: cell + 1] = lower.beyond
                 kink = (high - low) / (spots[cell + 1] - spots[cell])
                 mend(values, spots, cell, edge, low + kink * (edge - spots[cell]), kink)
-        self.hold_barriers(dividend.time)
+        self.hold_barriers(time)
 
     def snapshot(self, time: float, line: tuple[slice, int, int]) -> Snapshot:
         values, free, exercised = self.whole(), self.array.free, None
@@ -144,7 +156,9 @@ class StateValues:
         if knock.into:
             return End(knock.level, 0.0, 0.0, False)
         deferred = knock.rebate_at == "maturity"
-        rebate = knock.rebate * (self._bond(time) if deferred else 1.0)
+        rebate, (stepped_to, bond) = knock.rebate, self._stepped_bond
+        if deferred:
+            rebate *= bond if stepped_to == time else self._bond(time)
         at = self._at_barrier(knock.level, rebate)
         if self.base:
             return End(knock.level, at - self.base._at_barrier(knock.level, rebate), 0.0, False)

@@ -46,6 +46,10 @@ class ValueArray:
         self.ends: tuple[End | None, End | None] = None, None
         self.live = self.free = slice(0, len(self.values))
         self._grid: SpotGrid | None = None
+        self._legs: list[LegOperator] = []
+        self._choices: tuple[Choice, ...] = ()
+        self._period, self._is_steady = 0, False
+        self._crossings: dict[int, Array] = {}
 
     def confine(self, ends: tuple[End | None, End | None]) -> None:
         """Set the barriers, and the values at and beyond them."""
@@ -134,10 +138,7 @@ class ValueArray:
         self._grid = SpotGrid(self._operators.spots[live], (bool(lower), bool(upper)))
         self._held = [node for node, end in ((0, lower), (-1, upper)) if end]
         self._views = self.values[live], self._work[0, live], self._work[1, live]
-        self._legs: list[LegOperator] = []
-        self._choices: tuple[Choice, ...] = ()
-        self._period, self._is_steady = 0, False
-        self._crossings: dict[int, Array] = {}
+        self._legs = []
 
     def _leg_for(self, choice: Choice, kept: Sequence[LegOperator], time: float) -> LegOperator:
         assert self._grid is not None

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from pidesplit.numerics import Array
 from pidesplit.numerics._jit import kernel
 
 _PATH_STEPS = 6
+# A range is paced out in this many strides, and up to the second number where the noise grows.
+_STRIDES, _MOST_STRIDES = 4, 24
 # The Markov chain that stands in for the factor: its cells, its steps and its reach in deviations.
 _CHAIN_CELLS, _CHAIN_STEPS, _CHAIN_DEVIATIONS = 20, 12, 6.0
 # A factor that hardly moves still gets a range: up to this multiple of its state, or this length.
@@ -28,6 +31,8 @@ _MARGIN_BELOW, _SNAP_TO_LIMIT = 1.2, 1.6
 _CENTRE_SHIFT, _CORE_WIDTH = 1.5, 0.7
 # At this variance over the life the spot is wiped out at once, and a higher one changes nothing.
 _MOST_VARIANCE = 1e4
+# A moment that grows faster than this in one step of the chain counts as infinite.
+_MOST_EXPONENT = 200.0
 
 
 class FactorLaw:
@@ -68,10 +73,8 @@ class FactorLaw:
         least = max(float(factor.coordinate(higher)) - high, _LEAST_MARGIN)
         margin = max(deviations * self._deviation, least)
         snaps = low - floor <= _SNAP_TO_LIMIT * margin
-        bottom, top = floor if snaps else low - _MARGIN_BELOW * margin, min(high + margin, ceiling)
-        most = _MOST_VARIANCE * max(1 / self._maturity, self.mean_variance)
-        while top > high + least and not factor.variance(factor.state(top)) <= most:
-            top -= (top - high) / 10
+        bottom = floor if snaps else self._reach(low, -_MARGIN_BELOW * margin)
+        top = min(max(self._reach(high, margin), high + least), ceiling)
         shift = _CENTRE_SHIFT * self._deviation if floor > -math.inf else 0.0
         centre = max((low + high) / 2 - shift, bottom)
         width = _CORE_WIDTH * margin / deviations + (high - low + snaps * (centre - bottom)) / 2
@@ -100,7 +103,31 @@ class FactorLaw:
         if not np.isfinite(terms).all():
             rule = "its drift, noise and variance must be finite, and the variance at least 0"
             raise InputError("model.diffusion", self.factor, rule)
-        return _chain_laplace(states, terms, self.factor.start, rates, tilts)
+        usable = rates * terms[:, 2].max() < _MOST_EXPONENT
+        logs = np.full(rates.size, np.inf)
+        logs[usable] = _chain_laplace(
+            states, terms, self.factor.start, rates[usable], tilts[usable]
+        )
+        return logs
+
+    def _reach(self, start: float, distance: float) -> float:
+        """`distance` beyond `start` if the noise is the same all the way. Where it grows, the
+        factor gets further in the same time, and where it fades less far."""
+        factor, (floor, ceiling), place = self._noisiest, self._limits, start
+        most = _MOST_VARIANCE * max(1 / self._maturity, self.mean_variance)
+        usual, left = _coordinate_noise(factor, self._usual), distance
+        for _ in range(_MOST_STRIDES):
+            noise = _coordinate_noise(factor, _inside(factor, float(factor.state(place))))
+            pace = noise / usual if usual else 1.0
+            stride = math.copysign(min(abs(left) * pace, abs(distance) / _STRIDES), distance)
+            if not floor < place + stride < ceiling:
+                return min(max(place + stride, floor), ceiling)
+            if not factor.variance(factor.state(place + stride)) <= most:
+                break
+            place, left = place + stride, left - stride / max(pace, 1e-300)
+            if abs(left) < 1e-3 * abs(distance):
+                return place + left
+        return place
 
     def _follow_mean(self) -> None:
         """By exponential Euler steps, which are exact for a linear drift. The spread reverts at
@@ -117,13 +144,14 @@ class FactorLaw:
                 memory = math.expm1(pull) / pull if abs(pull) > 1e-8 else 1.0
                 lag = (memory - 1) / pull if abs(pull) > 1e-4 else 0.5
                 middle = _inside(factor, state + drift * dt * lag)
-                noise = float(factor.noise(middle)) * _slope(factor, factor.coordinate, middle)
+                noise = _coordinate_noise(factor, middle)
                 spread = spread * math.exp(pull) + noise**2 * dt * memory
                 total += dt * middle
                 state = min(max(state + drift * dt * memory, factor.limits[0]), factor.limits[1])
                 least, most, widest = min(least, state), max(most, state), max(widest, spread)
         self._extremes, self._deviation = (least, most), math.sqrt(widest)
-        usual = _inside(self.factor, total / self._maturity)
+        self._usual = usual = _inside(self.factor, total / self._maturity)
+        self._noisiest = max(self._factors, key=lambda each: abs(each.noise(usual)))
         variances = (float(self.factor.variance(state)) for state in (usual, *self._extremes))
         self.mean_variance = max(next(variances), 0.1 * min(variances), 1e-10)
         by_state = _slope(self.factor, self.factor.variance, usual) / self.mean_variance
@@ -135,9 +163,13 @@ def _inside(factor: Factor, state: float) -> float:
     return min(max(state, factor.limits[0] + 1e-10), factor.limits[1] - 1e-10)
 
 
-def _slope(factor: Factor, function: object, state: float) -> float:
+def _coordinate_noise(factor: Factor, state: float) -> float:
+    return abs(float(factor.noise(state)) * _slope(factor, factor.coordinate, state))
+
+
+def _slope(factor: Factor, function: Callable[[float], Any], state: float) -> float:
     step = 1e-4 * min(state - factor.limits[0], factor.limits[1] - state, max(abs(state), 1e-2))
-    return float(function(state + step) - function(state - step)) / (2 * step)  # type: ignore[operator]
+    return float(function(state + step) - function(state - step)) / (2 * step)
 
 
 @kernel
@@ -158,9 +190,7 @@ def _chain_laplace(states: Array, terms: Array, start: float, rates: Array, tilt
             )
             if step == len(terms) - 1 or abs(variance - terms[step + 1, 2, j]) > 1e-9 * variance:
                 for k in range(count):
-                    growth[j, k] = (
-                        math.exp(min(rates[k] * variance, 200.0)) if rates[k] > 0 else 1.0
-                    )
+                    growth[j, k] = math.exp(rates[k] * variance) if rates[k] > 0 else 1.0
             left = 1 / (states[j] - states[j - 1]) if j else 0.0
             right = 1 / (states[j + 1] - states[j]) if j < last else 0.0
             across = 1 / (states[min(j + 1, last)] - states[max(j - 1, 0)])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -47,7 +47,7 @@ class Autocallable(ps.Claim):
 
     def states(self) -> list[ps.State]:
         breach = ps.Knock(side="lower", level=self.protection, into="at risk")
-        knocks: Any = [breach] if self.monitoring == "continuous" else []
+        knocks = [breach] if self.monitoring == "continuous" else []
         loss = ps.Payoff(lambda s: self.payout * np.minimum(s / self.strike, 1), [self.strike])
         return [ps.State("protected", self.payout, knocks=knocks), ps.State("at risk", loss)]
 
