@@ -1,4 +1,4 @@
-"""An operator-splitting engine for option-pricing PIDEs, with models, contracts and methods as plugins."""
+"""A plugin-based operator-splitting engine for option-pricing PIDEs."""
 
 import importlib
 from types import ModuleType

@@ -64,7 +64,12 @@ class JumpOperator(Protocol):
 
 
 class JumpStep(Protocol):
-    """A numerical method for jump legs."""
+    """A numerical method for jump legs.
+
+    A step whose offer depends on the accuracy of the price may also have
+    `confirm(leg, accuracy, memo)`. It is called only if the step is about to be used, and returns
+    the final `Offer` or a `Refusal`. `memo` is the one that `prepare` will be given.
+    """
 
     @property
     def name(self) -> str:

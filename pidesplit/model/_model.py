@@ -49,7 +49,8 @@ class Model:
         for i, leg in enumerate(self.jumps):
             if leg.clock is not None and leg.clock not in clocks:
                 has = f"has only {' and '.join(clocks)}" if clocks else "has none"
-                rule = f"must be a clock of the diffusion, and {getattr(self.diffusion, 'type', 'it')} {has}"
+                name = getattr(self.diffusion, "type", "it")
+                rule = f"must be a clock of the diffusion, and {name} {has}"
                 raise InputError(f"jumps[{i}].clock", leg.clock, rule)
 
     def knots(self) -> set[float]:

@@ -36,7 +36,7 @@ class Scene:
         return values
 
     def between_nodes(self, cells: Sequence[int], spots: Array) -> Scene:
-        """Before any change, at `spots` of shape (cells, points), each row in or beside its cell."""
+        """Before any change, at `spots` of shape (cells, points), each row near its cell."""
         nodes, below = self.spots[:, 0, 0], np.repeat(cells, spots.shape[1])
         share = ((spots.ravel() - nodes[below]) / (nodes[below + 1] - nodes[below]))[:, None, None]
         values = {

@@ -28,8 +28,8 @@ class Cluster(NamedTuple):
 class SpotAxis:
     """Grids from spot `low` to `high`, of any multiple of `unit` cells, all from one map.
 
-    The `barriers`, which rise and lie inside, are nodes of every grid. So are the `strikes`, unless one lies too near a node
-    that is already taken.
+    The `barriers`, which rise and lie inside, are nodes of every grid. So are the `strikes`, unless
+    one lies too near a node that is already taken.
     """
 
     def __init__(

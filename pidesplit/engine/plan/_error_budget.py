@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from pidesplit.engine.plan._distribution import Distribution
 from pidesplit.engine.plan._payoff_shape import PayoffShape
-from pidesplit.numerics import Array
+from pidesplit.model import Leg
+from pidesplit.numerics import Accuracy, Array
 
 # The shares of the tolerance for each end of the spot axis, and for all the quadratures.
 END_SHARE = 0.01
@@ -32,7 +34,22 @@ def factor_deviations(tolerance: float, value_scale: float) -> float:
     return min(max(math.sqrt(-2 * math.log(chance)), _DEVIATIONS[0]), _DEVIATIONS[1])
 
 
-def exponent_weights(
+def leg_accuracy(
+    spots: Array,
+    shape: PayoffShape,
+    distribution: Distribution,
+    is_plain: bool,
+    allowed: float,
+    legs: int,
+) -> Callable[[Leg], Accuracy]:
+    """How closely a step must match any leg's exponent, if this many `legs` share `allowed`."""
+    weights = (
+        _exponent_weights(spots, shape, distribution, is_plain) * legs / allowed if legs else 0
+    )
+    return lambda leg: Accuracy(distribution.points, weights * distribution.activity(leg))  # type: ignore[arg-type]
+
+
+def _exponent_weights(
     spots: Array, shape: PayoffShape, distribution: Distribution, is_plain: bool
 ) -> Array:
     """How much an error in a leg's exponent moves the price, at each of the distribution's points

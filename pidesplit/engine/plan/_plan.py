@@ -26,8 +26,7 @@ from pidesplit.engine.plan._periods import Period, periods_of
 from pidesplit.engine.plan._regularity import Drifts, Regularity, frame_should_move, regularity_of
 from pidesplit.engine.plan._spot_layout import SpotLayout, finest_detail
 from pidesplit.engine.plan._step_selection import Selector
-from pidesplit.model import Leg
-from pidesplit.numerics import Accuracy, Array
+from pidesplit.numerics import Array
 
 # From this wildness a variance keeps touching 0, and leaves the payoff's kink unsmoothed for long.
 _WILD = 12.0
@@ -70,7 +69,8 @@ class Plan:
 
     def with_parameters_of(self, request: Request) -> Plan:
         """The same grids and frame for a slightly different model or market."""
-        periods, selector = _dynamics(request)
+        periods = periods_of(request.model, request.market, self.terms.maturity)
+        selector = Selector(request.registry, request.policy, self.selector.accuracy)
         laws = [
             law.starting_from(each) for law, each in zip(self.laws, periods[0].factors, strict=True)
         ]
@@ -103,17 +103,6 @@ class Plan:
             coupled=coupled,
         )
 
-    def accuracy(self, leg: Leg, strictness: float) -> Accuracy:
-        """How closely a step must match the leg's exponent."""
-        weights = budget.exponent_weights(
-            self.spots, self.shape, self.distribution, self.terms.is_plain
-        )
-        legs = max(len(period.legs) for period in self.periods)
-        allowed = budget.QUADRATURE_SHARE * self.tolerance / (legs * strictness)
-        return Accuracy(
-            self.distribution.points, weights * self.distribution.activity(leg) / allowed
-        )
-
     def _landing_times(self) -> tuple[set[float], set[float]]:
         """The times that steps must land on, and those among them that break smoothness."""
         terms, dividends = self.terms, {each.time for each in self.dividends}
@@ -132,7 +121,7 @@ def plan_of(request: Request) -> Plan:
             )
     dividend_today, dividends = dividends_of(request.market, terms.maturity)
     spots = dividend_today.after(np.array(request.spots))
-    periods, selector = _dynamics(request)
+    periods = periods_of(request.model, request.market, terms.maturity)
     laws = [FactorLaw(periods, index) for index in range(len(periods[0].factors))]
     distribution = Distribution(periods, laws, leverage_over(periods, spots[:1]))
     magnification = budget.magnification(spots, distribution)
@@ -151,7 +140,11 @@ def plan_of(request: Request) -> Plan:
     shape.scan(*ends)
 
     forward = float(spots[0]) * frame.growth(0)
-    has_legs = any(period.legs for period in periods)
+    legs = max(len(period.legs) for period in periods)
+    quadrature = budget.QUADRATURE_SHARE * tolerance if legs else 0.0
+    accuracy = budget.leg_accuracy(spots, shape, distribution, terms.is_plain, quadrature, legs)
+    selector = Selector(request.registry, request.policy, accuracy)
+    selector.choices(periods)  # A step that cannot serve is refused before any work is done.
     return Plan(
         terms=terms,
         shape=shape,
@@ -181,14 +174,6 @@ def plan_of(request: Request) -> Plan:
         ),
         linear_part=shape.linear_part(forward) if terms.is_plain and not dividends else (0.0, 0.0),
         tolerance=tolerance,
-        unseen_errors=(domain.error + has_legs * budget.QUADRATURE_SHARE * tolerance)
-        * magnification,
+        unseen_errors=(domain.error + quadrature) * magnification,
         magnification=magnification,
     )
-
-
-def _dynamics(request: Request) -> tuple[Sequence[Period], Selector]:
-    periods = periods_of(request.model, request.market, request.contract.maturity)
-    selector = Selector(request.registry, request.policy)
-    selector.choices(periods)  # A step that cannot serve is refused before any work is done.
-    return periods, selector

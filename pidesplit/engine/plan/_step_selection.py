@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import attrs
 
@@ -12,6 +13,7 @@ from pidesplit._result import ScheduleEntry
 from pidesplit.engine.plan._periods import Period
 from pidesplit.hooks import JumpStep, Offer, Refusal
 from pidesplit.model import Leg
+from pidesplit.numerics import Accuracy
 from pidesplit.registry import Registry
 
 
@@ -38,9 +40,12 @@ class Selector:
         self,
         registry: Registry,
         policy: Callable[[Leg, Mapping[str, Offer], float], str | None] | None,
+        accuracy: Callable[[Leg], Accuracy],
     ) -> None:
-        self._registry, self._policy = registry, policy
-        self._verdicts: dict[tuple[Period, str], Mapping[str, Offer | Refusal]] = {}
+        self._registry, self._policy, self.accuracy = registry, policy, accuracy
+        self._verdicts: dict[tuple[Period, str], dict[str, Offer | Refusal]] = {}
+        self._confirmed: set[tuple[Period, str, str]] = set()
+        self._memos: dict[tuple[str, int], dict[Any, Any]] = {}
         self._choices: dict[Period, tuple[Choice, ...]] = {}
 
     def at(self, period: Period, time: float) -> tuple[Choice, ...]:
@@ -56,11 +61,18 @@ class Selector:
         middles = ((period, (period.start + period.end) / 2) for period in periods)
         return [(choice, time) for period, time in middles for choice in self.at(period, time)]
 
+    def memo(self, step: str, leg: Leg) -> dict[Any, Any]:
+        """Where a step keeps its work on one leg, for all the grids."""
+        return self._memos.setdefault((step, id(leg)), {})
+
     def _choose(self, period: Period, name: str, time: float) -> Choice:
         leg = period.legs[name]
         field = f"model.{name.partition('.')[0]}.step"
         if (period, name) not in self._verdicts:
-            self._verdicts[period, name] = self._assess(name, leg, time)
+            steps = self._registry.steps.items()
+            self._verdicts[period, name] = {
+                key: self._ask(step, "assess", name, time, leg) for key, step in steps
+            }
         verdicts = self._verdicts[period, name]
         offers = {key: verdict for key, verdict in verdicts.items() if isinstance(verdict, Offer)}
 
@@ -77,6 +89,12 @@ class Selector:
                 raise InputError(field, leg.step, rule)
 
         step = self._registry.find("step", field, wanted)
+        if step.name in offers and (period, name, step.name) not in self._confirmed:
+            self._confirmed.add((period, name, step.name))
+            if hasattr(step, "confirm"):
+                terms = self.accuracy(leg), self.memo(step.name, leg)
+                verdicts[step.name] = self._ask(step, "confirm", name, time, leg, *terms)
+                return self._choose(period, name, time)
         verdict = verdicts[step.name]
         if isinstance(verdict, Refusal):
             able = [key for key, offer in offers.items() if offer.score > 0] or offers
@@ -88,20 +106,19 @@ class Selector:
         offer = attrs.evolve(verdict, reason=f"{prefix}{verdict.reason}")
         return self._choice(name, leg, step, offer)
 
-    def _assess(self, name: str, leg: Leg, time: float) -> dict[str, Offer | Refusal]:
-        verdicts = {}
-        for key, step in self._registry.steps.items():
-            try:
-                verdict = step.assess(leg)
-                if not isinstance(verdict, Offer | Refusal):
-                    raise TypeError(f"it returned {verdict!r}, not an Offer or a Refusal")
-                if isinstance(verdict, Offer) and math.isnan(verdict.score):
-                    raise ValueError("its score is NaN")
-            except Exception as error:
-                problem = f"assess raised {type(error).__name__}: {error}"
-                raise self._choice(name, leg, step, Offer(0, "")).fault(time, problem) from error
-            verdicts[key] = verdict
-        return verdicts
+    def _ask(
+        self, step: JumpStep, method: str, name: str, time: float, leg: Leg, *more: object
+    ) -> Offer | Refusal:
+        try:
+            verdict = getattr(step, method)(leg, *more)
+            if not isinstance(verdict, Offer | Refusal):
+                raise TypeError(f"it returned {verdict!r}, not an Offer or a Refusal")
+            if isinstance(verdict, Offer) and math.isnan(verdict.score):
+                raise ValueError("its score is NaN")
+        except Exception as error:
+            problem = f"{method} raised {type(error).__name__}: {error}"
+            raise self._choice(name, leg, step, Offer(0, "")).fault(time, problem) from error
+        return verdict
 
     def _choice(self, name: str, leg: Leg, step: JumpStep, offer: Offer) -> Choice:
         return Choice(

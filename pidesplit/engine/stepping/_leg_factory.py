@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,6 @@ class _Settings(NamedTuple):
     drift: float
     explicit: bool
     singular: bool
-    memo: dict[Any, Any]
 
 
 class LegFactory:
@@ -55,7 +54,7 @@ class LegFactory:
             pade=self._pade,
             drift=frame.leg_drifts[frame.index(time)].get(choice.name, settings.drift),
             singular=settings.singular,
-            memo=settings.memo,
+            memo=self._plan.selector.memo(choice.step_name, choice.leg),
             workers=self._workers,
         )
         operator = LegOperator(choice, setup, time)
@@ -76,15 +75,14 @@ class LegFactory:
         return True
 
     def _settings_of(self, leg: Leg) -> _Settings:
-        plan = self._plan
+        plan, accuracy = self._plan, self._plan.selector.accuracy(leg)
         regularity, distribution = plan.regularity, plan.distribution
         mild = regularity.has_boundary and not (regularity.singular or plan.drifts.peaked)
         return _Settings(
-            accuracy=plan.accuracy(leg, self._strictness),
+            accuracy=Accuracy(accuracy.points, accuracy.weights * self._strictness),
             # Up and down legs drift against each other. Left in their own directions of an ADI
             # step, the two drifts would make a large splitting error.
             drift=plan.drifts.of(leg) if regularity.has_boundary else 0.0,
             explicit=mild and distribution.expected_jumps(leg) <= _MOST_EXPLICIT_JUMPS,
             singular=self._wants_coupling and distribution.is_stiff(leg),
-            memo={},
         )
