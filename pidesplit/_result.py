@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -67,8 +67,27 @@ class Solution:
     time: float = 0.0
 
 
+class _Deferring:
+    """Lets a frozen instance leave costly fields unbuilt until they are read."""
+
+    __slots__ = ("_builders",)
+
+    def _defer(self, **builders: Callable[[], object]) -> None:
+        object.__setattr__(self, "_builders", builders)
+        for name in builders:
+            object.__delattr__(self, name)
+
+    if not TYPE_CHECKING:  # Type checkers should still catch a misspelt field.
+
+        def __getattr__(self, name: str) -> Any:
+            if name == "_builders" or name not in getattr(self, "_builders", ()):
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            object.__setattr__(self, name, value := self._builders[name]())
+            return value
+
+
 @attrs.frozen(kw_only=True)
-class Result:
+class Result(_Deferring):
     """A price with its Greeks, at today's spot and variances. Theta is per year.
 
     `error_estimate` bounds the price's error, and `greek_errors` that of delta, gamma and theta.
@@ -100,19 +119,22 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Everything but the whole grids, as plain JSON data. Infinity becomes None. Any
         `solutions` are given along the spot axis."""
-        data = attrs.asdict(
-            self, filter=lambda field, _: "solution" not in field.name, value_serializer=_plain
-        )
+        names = (field.name for field in attrs.fields(Result) if "solution" not in field.name)
+        data = {name: _plain(getattr(self, name)) for name in names}
         if self.solutions:
-            names = "spots", "price", "delta", "gamma"
+            lines = "spots", "price", "delta", "gamma"
             data["solutions"] = [
-                {"time": each.time} | {name: getattr(each, name).tolist() for name in names}
+                {"time": each.time} | {name: getattr(each, name).tolist() for name in lines}
                 for each in self.solutions
             ]
         return data
 
 
-def _plain(_owner: object, _field: object, value: Any) -> Any:
+def _plain(value: Any) -> Any:
+    if attrs.has(type(value)):
+        value = attrs.asdict(value, recurse=False)
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, tuple):
-        return list(value)
+        return [*map(_plain, value)]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -17,12 +18,12 @@ def evaluate(
     """`function` at each spot, whether it was written for an array or for one number."""
     flat = np.array(spots, dtype=float).ravel()
     try:
-        values = np.broadcast_to(np.asarray(function(flat.copy()), dtype=float), flat.shape)
+        values = np.empty(flat.size)
+        values[:] = function(flat.copy())
     except (TypeError, ValueError):
         values = np.array([function(spot) for spot in flat.tolist()], dtype=float)
     if values.shape != flat.shape:
         raise InputError(name, function, "must give one number for each spot")
-    bad = np.flatnonzero(~np.isfinite(values))
-    if bad.size:
+    if not math.isfinite(values.sum()) and (bad := np.flatnonzero(~np.isfinite(values))).size:
         raise InputError(f"{name}({flat[bad[0]]:g})", float(values[bad[0]]), "must be finite")
-    return values.reshape(np.shape(spots)).copy()
+    return values.reshape(np.shape(spots))

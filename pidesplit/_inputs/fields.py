@@ -35,7 +35,7 @@ class Bounds:
     def check(self, name: str, value: object) -> float:
         if isinstance(value, str):
             value = read_number(name, value, self.unit)
-        if isinstance(value, bool) or not isinstance(value, Real):
+        if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
             raise InputError(name, value, "must be a number")
         try:
             number = float(value)

@@ -66,12 +66,14 @@ def price_request(request: Request, sensitivities: Sequence[str]) -> Result:
         "adi": finest.adi,
         "splitting": finest.splitting,
         "schedule": finest.schedule.entries(),
-        "exercise_boundary": finest.regions.regions(),
-        "solution": finest.solution(),
+        "exercise_boundary": (),
+        "solution": None,
         "solutions": tuple(map(finest.solution, request.times)),
         "warnings": messages,
     }
-    return _result(request, outcome.quotes, bumped, started, details)
+    result = _result(request, outcome.quotes, bumped, started, details)
+    result._defer(exercise_boundary=finest.regions.regions, solution=finest.solution)
+    return result
 
 
 def _solve(request: Request, plan: Plan, method: Method, started: float, prices: int) -> Outcome:

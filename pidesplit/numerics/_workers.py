@@ -38,7 +38,8 @@ class Workers:
     ) -> None:
         """Call `kernel(start, stop, values, *arguments)` on ranges that cover range(count). It
         takes about `cost` nanoseconds for each entry of `values`."""
-        self.meter.spend((_CALL_NANOSECONDS + cost * values.size) / NANOSECONDS_A_UNIT)
+        # The limits are checked after each time step.
+        self.meter.spent += (_CALL_NANOSECONDS + cost * values.size) / NANOSECONDS_A_UNIT
         if not self._helpers or values.size < _FEWEST_NODES:
             kernel(0, count, values, *arguments)
             return

@@ -28,6 +28,9 @@ _MOST_SPOT_CELLS = 16_384
 # Balancing the axes costs about this many of the coarsest grid, and must promise this gain.
 _WORK_BEFORE_BALANCING = 30
 _LEAST_GAIN = 2.0
+# It is tried once the grid's work times its excess is this many of the fourth grid's work, unless
+# the excess is so small that the next grid should do.
+_WORTH_BALANCING, _NEXT_WILL_DO = 8.0, 2.2
 # A coarse grid can be unstable. When this many in a row are, the scheme is.
 _MOST_BLOWN_LEVELS = 5
 # How many differences along the spot lie behind the price, delta, gamma and theta.
@@ -127,9 +130,10 @@ class Ladder:
                 return outcome
             if stop := self._obstacle(axes, following, outcome):
                 return self._best_so_far(stop)
-            if may_balance and axes.work(multiple) * outcome.excess > 8 * axes.work(6):
+            costly = axes.work(multiple) * outcome.excess > _WORTH_BALANCING * axes.work(6)
+            if may_balance and costly and outcome.excess > _NEXT_WILL_DO:
                 may_balance = False
-                balanced = self._balanced(axes)
+                balanced = self._balanced(axes, run)
                 if balanced is not axes and self._affords(balanced, 8, 2):
                     return self._climb(balanced, may_balance=False)
         raise AssertionError("the multiples never end")
@@ -155,7 +159,7 @@ class Ladder:
 
     def _fits(self, axes: Axes, multiple: int) -> bool:
         return (
-            axes.grid(multiple).spot <= _MOST_SPOT_CELLS and axes.nodes(multiple) <= MOST_NODES / 4
+            axes.cells(multiple)[0] <= _MOST_SPOT_CELLS and axes.nodes(multiple) <= MOST_NODES / 4
         )
 
     def _affords(self, axes: Axes, multiple: int, times: float = 1) -> bool:
@@ -192,18 +196,18 @@ class Ladder:
             work_needed=self._meter.spent + 5 * self._cost * axes.work(multiples[-1]) * growth,
         )
 
-    def _balanced(self, axes: Axes) -> Axes:
+    def _balanced(self, axes: Axes, run: _Run) -> Axes:
         """Refine each axis alone, and give more cells to those whose error outlasts extrapolation.
         That error is taken to fall as the cube of the cell size."""
-        if not self._affords(axes, 3, _WORK_BEFORE_BALANCING):
+        coarsest, base = run.multiples[0], run.tables[0]
+        if not self._affords(axes, coarsest, _WORK_BEFORE_BALANCING):
             return axes
         dimensions = np.array([1, len(axes.factors), 1])
         residuals = np.zeros(3)
         try:
-            base = self._solve(axes, 3).table
             for axis in np.flatnonzero(dimensions):
                 finer = (axes.scaled(*(k if i == axis else 1 for i in range(3))) for k in (2, 4))
-                tables = np.array([base, *(self._solve(each, 3).table for each in finer)])
+                tables = np.array([base, *(self._solve(each, coarsest).table for each in finer)])
                 change = np.diff(extrapolate((1, 2, 4), tables[:, :, :MARGIN], False), axis=0)
                 residuals[axis] = (np.abs(change) / self._allowed).max()
         except SolverError:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pidesplit._inputs.errors import SolverError
 from pidesplit._result import Solution
+from pidesplit._solver import Grid
 from pidesplit.engine.accuracy._quotes import DELTA, GAMMA, PRICE, Quotes
 from pidesplit.engine.accuracy._readout import StateReader
 from pidesplit.engine.accuracy._today import Today
@@ -22,7 +23,7 @@ from pidesplit.engine.plan._dividends import Dividend
 from pidesplit.engine.plan._plan import Plan
 from pidesplit.engine.plan._step_selection import Schedule
 from pidesplit.engine.stepping._method import Method
-from pidesplit.engine.stepping._operators import Operators
+from pidesplit.engine.stepping._operators import Operators, variances_on
 from pidesplit.numerics import Array
 
 # No stable solve makes a value this many times the largest that it started from.
@@ -48,8 +49,10 @@ class SolvedGrid:
         multiple: int,
         progress: Callable[[str, float], None] | None,
     ) -> None:
-        self._plan, self.grid = plan, axes.grid(multiple)
-        self._operators = operators = Operators(plan, method, axes, multiple)
+        self._plan, self._axes, self._multiple = plan, axes, multiple
+        operators = Operators(plan, method, axes, multiple)
+        # A result keeps this object, so it keeps none of the operators.
+        self._nodes, self._states, self._shape = operators.spots, operators.states, operators.shape
         rollback, self.schedule = Rollback(plan, operators), Schedule(plan.terms.maturity)
         pairs = zip(plan.laws, operators.states, strict=True)
         weights = [weights_at_start(law.factor, states) for law, states in pairs]
@@ -87,6 +90,10 @@ class SolvedGrid:
         self.blown_up = any(np.abs(reader.lines[0]).max() > most for reader in readers)
         self.table = np.array([reader.table(plan.spots) for reader in readers])
 
+    @functools.cached_property
+    def grid(self) -> Grid:
+        return self._axes.grid(self._multiple)
+
     def settled(self, held: Quotes) -> Quotes:
         """The contract's quotes, once today's choices are made. `held` is shaped like `table`,
         and may come from coarser grids too."""
@@ -99,7 +106,7 @@ class SolvedGrid:
         of its two sides.
         """
         spots, detail = self._plan.spots, self._plan.layout.finest_detail
-        nodes = self._operators.spots / self._plan.frame.growth(0)
+        nodes = self._nodes / self._plan.frame.growth(0)
         cells = nodes.searchsorted(spots).clip(1, nodes.size - 1)
         widths = nodes[cells] - nodes[cells - 1]
         rise = (_CELLS_TO_RESOLVE * widths > detail * spots) * np.abs(self.table[:, DELTA]) * widths
@@ -113,15 +120,16 @@ class SolvedGrid:
         own = np.array([reader.table(nodes) for reader in readers.values()])
         table = _settled(today, readers, nodes, own, Quotes.exact(own)).table
         values = {name: reader.values() for name, reader in readers.items()}
-        variances = tuple(each[None] for each in self._operators.variances(time).values())
+        factors = self._plan.periods[self._plan.frame.index(time)].factors
+        variances = tuple(each[None] for each in variances_on(factors, self._states).values())
         scene = Scene(nodes, variances, self._plan.bond(time), values)
         apply_events(today.events, scene)
-        whole = np.broadcast_to(scene.changed.get(first, values[first]), self._operators.shape)
+        whole = np.broadcast_to(scene.changed.get(first, values[first]), self._shape)
         return Solution(
             time=time,
             spots=nodes if time else self._plan.dividend_today.before(nodes),
-            variances=self._operators.states,
-            values=whole.reshape(-1, *(each.size for each in self._operators.states)).copy(),
+            variances=self._states,
+            values=whole.reshape(-1, *(each.size for each in self._states)).copy(),
             price=table[PRICE],
             delta=table[DELTA],
             gamma=table[GAMMA],

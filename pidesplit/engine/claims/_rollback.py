@@ -43,11 +43,12 @@ class Rollback:
         pairs = zip(operators.states, plan.laws, strict=True)
         nearest = [int(np.abs(states - law.factor.start).argmin()) for states, law in pairs]
         self.regions = ExerciseRegions(spots, frame, terms.maturity, nearest)
-        self._logged = terms.first_exercisable
+        self._logged = logged = terms.first_exercisable
+        self._american = self.states[logged] if logged else None
         # Dates still to come, earliest first.
         self._dates = sorted(terms.events)
         self._switches, self._dividends = list(terms.switches), list(plan.dividends)
-        self.largest_value = plan.shape.largest_payoff(spots) + plan.shape.largest_amount
+        self.largest_value = plan.shape.largest_amount
         self._start_from_payoffs(*plan.linear_part)
 
     def step(self, end: float, dt: float, choices: tuple[Choice, ...], damped: bool) -> None:
@@ -55,8 +56,11 @@ class Rollback:
         start = end - dt if end - dt > 1e-3 * dt else 0.0
         for each in self.states.values():
             each.step(end, start, dt, choices, damped)
-        logged = self.states[self._logged or self._terms.first]
-        if logged.multiplier is not None and self.regions.wants(start):
+        if (
+            (logged := self._american)
+            and logged.multiplier is not None
+            and self.regions.wants(start)
+        ):
             line, payoff = self.regions.line, logged.payoff_at(start)
             excess = logged.whole()[line] - dt * logged.multiplier[line] - payoff
             self.regions.note(start, excess, payoff, logged.array.free, smooth=True)
@@ -99,7 +103,10 @@ class Rollback:
         self._apply(events, maturity, terms.watched_before(maturity))
         if constant or slope:
             self.states[terms.first].array.values -= (constant + slope * spots)[:, None, None]
-        self._note_largest(self.states[terms.first].array.values)
+        for each in self.states.values():
+            self._note_largest(each.whole())
+            if each.multiplier is not None:
+                self._note_largest(each.payoff_at(maturity))
         self.arrive(maturity)
 
     def _apply(
@@ -121,13 +128,13 @@ class Rollback:
         scene = Scene(spots, variances, self._bond(time), values, scale)
         apply_events(events, scene, *self._breaks(events), functools.partial(self._note, time))
 
-        pays = any(callable(getattr(event, "value", None)) for event in events)
+        paid = {e.state for e in events if isinstance(e, Exercise) or callable(e.value)}
         # Each state goes back to its barriers of this date, and then on to the new ones.
         for name, each in states.items():
             if name in scene.changed:
                 free = each.array.free
                 values[name][free] = scene.changed[name][free] / scale
-                if pays:
+                if name in paid and time < self._terms.maturity:
                     self._note_largest(scene.changed[name])
             if each.base:
                 base = values[each.base.state.name]
@@ -156,7 +163,9 @@ class Rollback:
                 found = self._shape.breaks_of(event.payoff)
                 jumps.update(each.spot for each in found if each.left != each.right)
             elif isinstance(event.value, Payoff):
-                kinks.update(each.spot for each in self._shape.breaks_of(event.value))
+                for spot, left, right, _ in self._shape.breaks_of(event.value):
+                    if left != right or spot not in self._operators.spots:  # A node holds a kink.
+                        kinks.add(spot)
             else:
                 jumps.update(event.breaks)
         return sorted(jumps), sorted(jumps | kinks)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -48,7 +49,7 @@ class ValueArray:
         self._grid: SpotGrid | None = None
         self._legs: list[LegOperator] = []
         self._choices: tuple[Choice, ...] = ()
-        self._period, self._is_steady = 0, False
+        self._period, self._steady_from = 0, math.inf
         self._crossings: dict[int, Array] = {}
 
     def confine(self, ends: tuple[End | None, End | None]) -> None:
@@ -85,21 +86,24 @@ class ValueArray:
         """One step of length `dt` whose middle is at `time`. `source` and `floor` are on the whole
         grid."""
         step, live = self._prepared(time, choices), self.live
-        if self._held and source is not None:
+        if not self._held:
+            step.step(dt, damped, source, floor)
+            return
+        if source is not None:
             source = source[live].copy()
             source[self._held] = 0.0
-        if self._held and floor is not None:
+        if floor is not None:
             payoff, offset = floor.payoff[live].copy(), floor.offset
             payoff[self._held] = (
                 -1 - np.abs(payoff).max() - np.abs(self._views[0][self._held]).max()
             )
             floor = Floor(floor.multiplier[live], payoff, None if offset is None else offset[live])
-        step.step(*self._views, dt, damped, self._with_crossing(source, time), floor)
+        step.step(dt, damped, self._with_crossing(source, time), floor)
 
     def settle(self) -> None:
         """Finish any half step, before the values are read or changed."""
         if self._step is not None:
-            self._step.settle(self._views[0])
+            self._step.settle()
 
     def rate_of_change(self, time: float) -> Array:
         """F values, in a work array. It is 0 where nothing moves."""
@@ -112,25 +116,28 @@ class ValueArray:
         return self._work[0]
 
     def _prepared(self, time: float, choices: tuple[Choice, ...]) -> TimeStep:
-        index = self._frame.index(time)
         if self._grid is None:
             self._lay_out()
-        elif choices is self._choices and index == self._period and self._is_steady:
+        elif choices is self._choices and self._steady_from < time:
             assert self._step is not None
             for leg in self._legs:
                 leg.time = time
             return self._step
         assert self._grid is not None
         self.settle()
+        index = self._frame.index(time)
         drifts, local = self._frame.leg_drifts, self._periods[index].local
         kept = self._legs if drifts[index] == drifts[self._period] else []
         self._legs = [self._leg_for(choice, kept, time) for choice in choices]
         self._choices, self._period, self._crossings = choices, index, {}
-        self._is_steady = local is None or (local.is_steady and not self._frame.moving)
+        is_steady = local is None or (local.is_steady and not self._frame.moving)
+        self._steady_from = self._periods[index].start if is_steady else time
         discounted = [
             i for i, end in zip((0, -1), self.ends, strict=True) if end and end.discounted
         ]
-        self._step = self._operators.time_step(self._grid, self._legs, time, discounted)
+        self._step = self._operators.time_step(
+            self._grid, self._legs, time, discounted, self._views
+        )
         return self._step
 
     def _lay_out(self) -> None:

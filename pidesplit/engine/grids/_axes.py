@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import attrs
@@ -31,20 +32,30 @@ class Axes:
     def scaled(self, spot: int, variance: int, time: int) -> Axes:
         return attrs.evolve(self, scales=(spot, variance, time))
 
-    def grid(self, multiple: int) -> Grid:
-        spot, variance, time = (scale * multiple for scale in self.scales)
-        return Grid(
-            spot=self.spot.unit * spot,
-            variance=self.factors[0].unit * variance if self.factors else None,
-            time=sum(span.steps for span in self.spans) * time,
+    def cells(self, multiple: int) -> tuple[int, int, int]:
+        """Along the spot and each factor, and in time."""
+        (spot, variance, time), (by_spot, by_variance, by_time) = self._unit, self.scales
+        return (
+            spot * by_spot * multiple,
+            variance * by_variance * multiple,
+            time * by_time * multiple,
         )
 
+    def grid(self, multiple: int) -> Grid:
+        spot, variance, time = self.cells(multiple)
+        return Grid(spot=spot, variance=variance or None, time=time)
+
     def nodes(self, multiple: int) -> int:
-        return nodes_of(self.grid(multiple), len(self.factors))
+        spot, variance, _ = self.cells(multiple)
+        return (spot + 1) * (variance + 1) ** len(self.factors)
 
     def work(self, multiple: int) -> int:
-        grid = self.grid(multiple)
-        return nodes_of(grid, len(self.factors)) * grid.time
+        return self.nodes(multiple) * self.cells(multiple)[2]
+
+    @functools.cached_property
+    def _unit(self) -> tuple[int, int, int]:
+        variance = self.factors[0].unit if self.factors else 0
+        return self.spot.unit, variance, sum(span.steps for span in self.spans)
 
 
 def nodes_of(grid: Grid, factors: int) -> int:

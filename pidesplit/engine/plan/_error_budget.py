@@ -43,10 +43,10 @@ def leg_accuracy(
     legs: int,
 ) -> Callable[[Leg], Accuracy]:
     """How closely a step must match any leg's exponent, if this many `legs` share `allowed`."""
-    weights = (
-        _exponent_weights(spots, shape, distribution, is_plain) * legs / allowed if legs else 0
-    )
-    return lambda leg: Accuracy(distribution.points, weights * distribution.activity(leg))  # type: ignore[arg-type]
+    weights = np.zeros(0)
+    if legs:
+        weights = _exponent_weights(spots, shape, distribution, is_plain) * legs / allowed
+    return lambda leg: Accuracy(distribution.points, weights * distribution.activity(leg))
 
 
 def _exponent_weights(

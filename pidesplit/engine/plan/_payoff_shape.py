@@ -22,6 +22,7 @@ class PayoffShape:
     """
     Attributes:
         event_breaks: (spot, date) for each break that an event names, by date.
+        event_dates: how many dates have any.
     """
 
     def __init__(self, terms: ContractTerms, spots: Array, variances: tuple[float, ...]) -> None:
@@ -31,6 +32,7 @@ class PayoffShape:
         self.event_breaks = [
             (spot, time) for time, each in dated if isinstance(each, Event) for spot in each.breaks
         ]
+        self.event_dates = len({date for _, date in self.event_breaks})
         payoffs = [each for s in terms.states.values() for each in (s.payoff, s.american) if each]
         payoffs += [each.payoff for _, each in dated if isinstance(each, Exercise)]
         self._payoffs = {_key(each): each for each in payoffs}

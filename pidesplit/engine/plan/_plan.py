@@ -23,7 +23,13 @@ from pidesplit.engine.plan._factor_law import FactorLaw
 from pidesplit.engine.plan._frame import Frame
 from pidesplit.engine.plan._payoff_shape import PayoffShape
 from pidesplit.engine.plan._periods import Period, periods_of
-from pidesplit.engine.plan._regularity import Drifts, Regularity, frame_should_move, regularity_of
+from pidesplit.engine.plan._regularity import (
+    MANY_DATES,
+    Drifts,
+    Regularity,
+    frame_should_move,
+    regularity_of,
+)
 from pidesplit.engine.plan._spot_layout import SpotLayout, finest_detail
 from pidesplit.engine.plan._step_selection import Selector
 from pidesplit.numerics import Array
@@ -92,6 +98,8 @@ class Plan:
         steep = any(law.correlation > _STEEP for law in wild)
         if steep and not exact:
             variance, time = variance + variance // len(self.laws), 2 * time
+        if self.shape.event_dates >= MANY_DATES and not exact:
+            spot *= 2
         graded = self.regularity.has_boundary or (bool(wild) and not steep)
         scale = self.shape.value_scale(self.distribution.spread) if self.laws else 1.0
         deviations = budget.factor_deviations(self.tolerance, scale)
@@ -130,7 +138,7 @@ def plan_of(request: Request) -> Plan:
     variances = tuple(law.mean_variance for law in laws)
     shape = PayoffShape(terms, spots, variances)
     domain = domain_of(spots, periods, laws, distribution, shape, budget.END_SHARE * tolerance)
-    drifts = Drifts(periods, distribution, len({date for _, date in shape.event_breaks}) or 1)
+    drifts = Drifts(periods, distribution, shape.event_dates or 1)
     frame = Frame(periods, drifts.by_period, moving=False)
     if terms is not (reached := terms.within(*domain.ends(spots, periods, dividends, frame))):
         terms, shape = reached, PayoffShape(reached, spots, variances)

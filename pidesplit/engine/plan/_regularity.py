@@ -30,6 +30,8 @@ _SWEEPING, _SWIFT = 4.0, 8.0
 _TAME = 4.0
 # The layer beside a barrier, as a share of the diffusion over the drift.
 _LAYER = 0.3
+# From this many dates of a barrier, the error lies along the spot, between one date and the next.
+MANY_DATES = 40
 
 
 class Drifts:
@@ -94,7 +96,11 @@ def frame_should_move(
             return False
         below, above = payoff(kink.spot * np.array([0.5, 2.0]))
         return bool((drifts.travel > 0) == (above > below))
-    return swept or (drifts.peaked if shape.event_breaks else not is_local)
+    if shape.event_breaks:
+        # Cells can be fine at a barrier only if it stands still, and the more dates the finer.
+        crowded = shape.event_dates >= MANY_DATES
+        return drifts.peaked or (swept and not crowded)
+    return swept or not is_local
 
 
 @attrs.frozen(kw_only=True)

@@ -15,6 +15,7 @@ from pidesplit.engine.plan._contract_terms import ContractTerms
 from pidesplit.engine.plan._distribution import Distribution
 from pidesplit.engine.plan._frame import Frame
 from pidesplit.engine.plan._payoff_shape import PayoffShape
+from pidesplit.engine.plan._regularity import MANY_DATES
 from pidesplit.numerics import Array
 
 # Each kind of place gets its share of the cells, in the ratio of these weights. The strikes
@@ -83,9 +84,14 @@ class SpotLayout:
         weight = _BARRIER_WEIGHT * min(1, 2 / max(len(barriers) + len(dated), 1))
         layer = _LAYER_SHARE * min(layer, max(self.barrier_layer, _THINNEST_LAYER * width))
         clusters += [Cluster(math.log(level), layer, weight, sharp) for level in barriers]
+        crowding = 2 if self.shape.event_dates >= MANY_DATES else 1
         sweep = math.log(self.frame.growth(0)) / 2
         clusters += [
-            Cluster(math.log(level) + sweep, max(width / math.sqrt(dates), abs(sweep)), weight)
+            Cluster(
+                math.log(level) + sweep,
+                max(width / math.sqrt(dates), abs(sweep)),
+                crowding * weight,
+            )
             for level, dates in dated.items()
         ]
         clusters += self._at_spots(clusters, width, low, high)

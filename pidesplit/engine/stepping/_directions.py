@@ -36,6 +36,11 @@ class Directions:
         self._lines = diffusion.coupled_with(joined) if joined else None
         self._floor: Floor | None = None
         self._dt = 0.0
+        # The engine's own arrays by their ids. Holding them keeps the ids from being reused.
+        self._sound: dict[int, Array] = {}
+
+    def trust(self, *arrays: Array) -> None:
+        self._sound = {id(array): array for array in arrays}
 
     def begin(
         self, u: Array, f: Array, dt: float, source: Array | None, floor: Floor | None
@@ -46,7 +51,9 @@ class Directions:
             f[:] = floor.multiplier if source is None else floor.multiplier + source
         elif source is not None:
             f[:] = source
-        self.apply(u, f, 0.0 if floor is None and source is None else dt, dt, dt)
+        self._diffusion.apply(u, f, (0.0 if floor is None and source is None else dt, dt, dt, 0.0))
+        for leg in self._legs:
+            leg.add_applied(u, f, dt)
 
     def apply(
         self,
@@ -59,7 +66,8 @@ class Directions:
     ) -> None:
         if values is out:
             raise ValueError("apply needs two different arrays")
-        self._check(values, out)
+        if id(values) not in self._sound or id(out) not in self._sound:
+            self._check(values, out)
         self._diffusion.apply(values, out, (float(keep), float(direct), float(mixed), float(shift)))
         for leg in self._legs:
             if scale := mixed if leg.explicit else direct:
@@ -68,7 +76,9 @@ class Directions:
     def solve(self, f: Array, out: Array, c: float, u: Array, add: bool) -> None:
         """The variance axes come last. The spot's terms vanish at V = 0, so nothing would damp what
         a variance solve had first spread there."""
-        self._check(f, out, u)
+        sound = self._sound
+        if id(f) not in sound or id(out) not in sound or id(u) not in sound:
+            self._check(f, out, u)
         diffusion, floor, given, c = self._diffusion, self._floor, f, float(c)
         if out is not f and (self._separate or self._lines is not None):
             out[:] = f

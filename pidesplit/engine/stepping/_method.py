@@ -17,15 +17,19 @@ from pidesplit.schemes import AdiScheme, Splitting
 # The one built-in that damps a front's wake, and keeps its order if a solve leaves a part out.
 _ROBUST_ADI = "hundsdorfer_verwer"
 _USUAL_ADI = "modified_craig_sneyd"
+# A diffusion with this share of the variance smooths kinks without help from the legs.
+_SMOOTHING_SHARE = 0.1
 
 
 class Schemes(NamedTuple):
-    """`theta` is the ADI step's, and `first_order` says whether the whole method is below 2."""
+    """`theta` is the ADI step's, and `first_order` says whether the whole method is below 2.
+    Unless `damps_legs`, the diffusion smooths a kink, and one damped step of the legs is enough."""
 
     splitting: Splitting
     adi: AdiScheme
     theta: float
     first_order: bool
+    damps_legs: bool
 
 
 class Method:
@@ -35,7 +39,9 @@ class Method:
         self, plan: Plan, solver: Solver, registry: Registry, workers: Workers, strictness: float
     ) -> None:
         self._regularity, self._solver, self._registry = plan.regularity, solver, registry
-        self._variances = len(plan.laws)
+        self._variances, distribution = len(plan.laws), plan.distribution
+        diffusive = distribution.diffusive_variance > _SMOOTHING_SHARE * distribution.spread**2
+        self._damps_legs = not diffusive or plan.drifts.peaked
         self._correlation = max((law.correlation for law in plan.laws), default=0.0)
         self._adi = None if solver.adi == "auto" else registry.scheme("adi", solver.adi)
         name = solver.splitting
@@ -61,7 +67,7 @@ class Method:
             orders.append(1 if splitting.stages and regularity.has_boundary else splitting.order)
             orders.append(1 if regularity.singular and not coupled else 2)
             orders += [min(x.choice.offer.space_order, x.choice.offer.time_order) for x in legs]
-        return Schemes(splitting, adi, float(theta), min(orders) < 2)
+        return Schemes(splitting, adi, float(theta), min(orders) < 2, self._damps_legs)
 
     def _splitting_for(self, legs: Sequence[LegOperator]) -> Splitting:
         limited = [leg.choice.step_name for leg in legs if not leg.has_generator]

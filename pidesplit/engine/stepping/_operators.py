@@ -56,7 +56,12 @@ class Operators:
         return self._method.legs.operator(choice, grid, self.activity(choice, time), time)
 
     def time_step(
-        self, grid: SpotGrid, legs: Sequence[LegOperator], time: float, discounted: Sequence[int]
+        self,
+        grid: SpotGrid,
+        legs: Sequence[LegOperator],
+        time: float,
+        discounted: Sequence[int],
+        arrays: tuple[Array, Array, Array],
     ) -> TimeStep:
         """The values at the absorbing ends listed in `discounted` are paid at maturity."""
         frame = self._frame
@@ -90,19 +95,25 @@ class Operators:
         if self.splitting != "strang":
             self.splitting, self.adi = schemes.splitting.name, schemes.adi.name
         self.first_order |= schemes.first_order
-        return TimeStep(diffusion, legs, schemes, self._coupled)
+        return TimeStep(diffusion, legs, schemes, self._coupled, arrays)
 
     def _use(self, factors: tuple[Factor, ...]) -> None:
         if factors is self._factors:
             return
-        self._factors, self._variances, self._stencils = factors, {}, []
-        self._total = np.full(self.shape[1:], 0.0 if factors else 1.0)
-        shapes = ((-1, 1), (1, -1))[2 - len(factors) :]
-        for factor, states, shape in zip(factors, self.states, shapes, strict=True):
-            variance = np.zeros(states.size) + factor.variance(states)
-            self._variances[factor.clock] = variance.reshape(shape)
-            self._total += variance.reshape(shape)
-            self._stencils.append(factor_stencils(factor, states, factor.clock in self._rooted))
+        self._factors, self._variances = factors, variances_on(factors, self.states)
+        self._total = sum(self._variances.values(), np.full((1, 1), 0.0 if factors else 1.0))
+        self._stencils = [
+            factor_stencils(factor, states, factor.clock in self._rooted)
+            for factor, states in zip(factors, self.states, strict=True)
+        ]
+
+
+def variances_on(factors: Sequence[Factor], states: Sequence[Array]) -> dict[str, Array]:
+    shapes = ((-1, 1), (1, -1))[2 - len(factors) :]
+    return {
+        factor.clock: (np.zeros(nodes.size) + factor.variance(nodes)).reshape(shape)
+        for factor, nodes, shape in zip(factors, states, shapes, strict=True)
+    }
 
 
 def _upwind_viscosity(grid: SpotGrid, drift: float, side: int, nodes: slice | int) -> Array:

@@ -14,7 +14,8 @@ from pidesplit.numerics._meter import Exhausted
 
 
 class TimeStep:
-    """Steps one array of values with one set of operators.
+    """Steps one array of values with one set of operators. It is the first of `arrays`, and the
+    other two are for work.
 
     A closing step of the legs is held back and merged with the next one; `settle` takes it.
     """
@@ -25,6 +26,7 @@ class TimeStep:
         legs: Sequence[LegOperator],
         schemes: Schemes,
         coupled: bool,
+        arrays: tuple[Array, Array, Array],
     ) -> None:
         splits = bool(schemes.splitting.stages)
         self.everything = Directions(diffusion, legs, coupled and not splits)
@@ -32,28 +34,32 @@ class TimeStep:
         self._split = legs if splits else ()
         self._stages = schemes.splitting.stages if self._split else ((0.0, 1.0),)
         self._adi, self._theta = schemes.adi, schemes.theta
-        self._owed = 0.0
+        self._owed, self._just_damped, self._legs_need_damping = 0.0, False, schemes.damps_legs
+        self._arrays = arrays
+        self._terms.trust(*arrays)
 
     def step(
         self,
-        u: Array,
-        f: Array,
-        work: Array,
         dt: float,
         damped: bool,
         source: Array | None = None,
         floor: Floor | None = None,
     ) -> None:
         """du/dt = F u + source, kept at or above any `floor`. A `damped` step is implicit Euler,
-        which kills the high frequencies of a kink or jump. `f` is a work array too."""
-        terms = self._terms
+        which kills the high frequencies of a kink or jump."""
+        terms, (u, f, work) = self._terms, self._arrays
         if damped:
-            self.settle(u)
-            for leg in self._split:
-                leg.damp(u, dt)
+            if self._just_damped and not self._legs_need_damping:
+                self._owed += dt
+            elif self._split:
+                self.settle()
+                self._just_damped = True
+                for leg in self._split:
+                    leg.damp(u, dt)
             terms.begin(u, f, dt, source, floor)
             terms.solve(f, f, dt, u, True)
             return
+        self._just_damped = False
         for legs_share, share in self._stages:
             self._owed += legs_share * dt
             if not share:
@@ -71,8 +77,9 @@ class TimeStep:
                 problem = f"{type(error).__name__}: {error}"
                 raise PluginError(f"scheme {self._adi.name!r} failed: {problem}") from error
 
-    def settle(self, u: Array) -> None:
+    def settle(self) -> None:
+        self._just_damped = False
         if self._owed:
             for leg in reversed(self._split):
-                leg.advance(u, self._owed)
+                leg.advance(self._arrays[0], self._owed)
             self._owed = 0.0
