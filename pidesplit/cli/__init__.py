@@ -15,7 +15,7 @@ from pidesplit import AccuracyWarning, InputError, PluginError, SolverError
 from pidesplit.cli._book import book
 from pidesplit.cli._check import check
 from pidesplit.cli._compare import compare, stability
-from pidesplit.cli._output import complain
+from pidesplit.cli._output import complain, show_warnings_plainly
 from pidesplit.cli._plugins import plugins
 from pidesplit.cli._price import price
 from pidesplit.cli._reproduce import reproduce
@@ -51,6 +51,7 @@ def main() -> None:
         with warnings.catch_warnings():
             # Commands print these themselves, from the result.
             warnings.simplefilter("ignore", AccuracyWarning)
+            show_warnings_plainly()
             _app(prog_name="pidesplit")
     except Exception as error:
         if os.environ.get("PIDESPLIT_DEBUG"):

@@ -13,7 +13,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 
 from pidesplit import InputError
 from pidesplit._inputs.fields import Bounds, whole_number
-from pidesplit.cli._output import complain
+from pidesplit.cli._output import complain, show_warnings_plainly
 from pidesplit.registry import installed_registry
 
 _CONNECT_SECONDS = 10
@@ -59,6 +59,7 @@ def _start_worker() -> None:
             os._exit(1)
 
     threading.Thread(target=leave_with_parent, daemon=True).start()
+    show_warnings_plainly()
     installed_registry()
 
 

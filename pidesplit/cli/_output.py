@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 import json
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich import box
@@ -35,6 +36,19 @@ def say(text: object, style: str = "") -> None:
 def complain(kind: str, message: str) -> None:
     label = Text(f"{kind}: ", "bold red" if kind == "error" else "bold yellow")
     Console(stderr=True).print(label + plain(message), soft_wrap=True)
+
+
+def show_warnings_plainly() -> None:
+    """From here on a warning meant for the user is one line, with no source code."""
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, UserWarning):
+            complain("warning", str(message))
+        else:
+            usual(message, category, *place, **more)
+
+    warnings.showwarning = show
 
 
 def print_json(data: object) -> None:

@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 import numba
 
+from pidesplit.numerics._cache import cache_for
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Fast maths without the assumption that NaN and infinity never occur: the engine looks for them.
@@ -24,7 +26,6 @@ def inner(function: F) -> F:
 
 
 def _compile(function: F, **options: bool) -> F:
-    try:
-        return numba.njit(function, cache=True, **_OPTIONS, **options)
-    except RuntimeError:  # No writable cache folder, as in a read-only install.
-        return numba.njit(function, **_OPTIONS, **options)
+    compiled = numba.njit(function, **_OPTIONS, **options)
+    compiled._cache = cache_for(function)  # What cache=True does, with a cache that cannot fail.
+    return compiled

@@ -1,0 +1,84 @@
+"""The kernels' disk cache. Whatever is wrong with it costs a compilation, never the price."""
+
+from __future__ import annotations
+
+import contextlib
+import inspect
+import os
+import pickle
+import warnings
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+from numba.core import caching, config, serialize
+
+# Every kernel meets the same trouble, and the user needs to hear of it once.
+_told: set[str] = set()
+
+
+def cache_for(function: Callable[..., Any]) -> Any:
+    try:
+        return _Cache(function)
+    except (RuntimeError, OSError):  # No writable folder, as in a read-only install.
+        beside = os.path.join(os.path.dirname(inspect.getfile(function)), "__pycache__")
+        return _NoCache(config.CACHE_DIR or beside)
+
+
+def _tell(trouble: str, folder: str, outcome: str) -> None:
+    if trouble not in _told:
+        _told.add(trouble)
+        advice = "set NUMBA_CACHE_DIR to use another folder"
+        warnings.warn(f"the kernel cache in {folder} {trouble}, {outcome}; {advice}", stacklevel=2)
+
+
+class _Checksummed(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    """Damage inside machine code would unpickle well, and then crash the process."""
+
+    def reduce(self, compiled: Any) -> tuple[int, bytes]:
+        data = serialize.dumps(super().reduce(compiled))
+        return zlib.crc32(data), data
+
+    def rebuild(self, context: Any, payload: Any) -> Any:
+        if len(payload) != 2:  # numba's own form, from before there were checksums.
+            return super().rebuild(context, payload)
+        checksum, data = payload
+        if zlib.crc32(data) != checksum:
+            raise ValueError("wrong checksum")
+        return super().rebuild(context, pickle.loads(data))
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    _impl_class = _Checksummed
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Unpickling garbage can raise anything.
+            self._forget()
+            _tell("has a damaged file", self.cache_path, "so its kernel is compiled again")
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception as error:
+            # The index is written first, and could now point at an older kernel's data.
+            self._forget()
+            reason = getattr(error, "strerror", None) or type(error).__name__
+            _tell("cannot be written", self.cache_path, f"so the next run compiles too ({reason})")
+
+    def _forget(self) -> None:
+        """Without its index, the kernel is saved afresh. Removing a file needs no free space."""
+        with contextlib.suppress(OSError):
+            os.remove(self._cache_file._index_path)
+
+
+class _NoCache(caching.NullCache):  # type: ignore[misc]
+    """It speaks only when a kernel is wanted, so that an import stays silent."""
+
+    def __init__(self, folder: str) -> None:
+        self._folder = folder
+
+    def load_overload(self, signature: Any, context: Any) -> None:
+        _tell("cannot be written", self._folder, "nor can any other, so every run compiles again")
