@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
@@ -12,7 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from pidesplit._inputs.errors import lacks
 from pidesplit._inputs.fields import choice, text
+from pidesplit.model._asymptote import Exponent, extended
+from pidesplit.model._density import DensityExponent
 from pidesplit.model._term import frozen_at, knots_of
+
+_ONE = np.ones(1, dtype=np.complex128)
 
 
 @attrs.frozen(kw_only=True)
@@ -20,9 +25,12 @@ class Leg:
     """A Levy process added to the log spot, always compensated so that the forward is kept.
 
     A subclass sets `type`, declares its fields with `parameter`, and gives `exponent` and
-    `strip`; or it gives `parts`, if it is a sum of other legs. These three and `validate` are
+    `strip`; or `density`; or `parts`, if it is a sum of other legs. These and `validate` are
     called only on copies frozen at one time, in which every parameter is a float. `examples` holds
     sets of fields for the conformance kit to try.
+
+    `density(y)` is the Levy density at an array of log jumps y, of either sign and never 0. The
+    exponent and the strip are found from it, unless they are given too.
 
     `clock` names the variance factor V that drives the leg, if any. `activity` says whether the
     leg runs at rate sqrt(V) or V. `step` forces a jump step by name.
@@ -48,21 +56,26 @@ class Leg:
 
     def exponent(self, z: NDArray[np.complex128]) -> NDArray[np.complex128]:
         """log E exp(z X_1) for complex z with real part in the strip, up to a term linear in z."""
-        return sum((part.exponent(z) for part in self._own_parts("exponent")), np.zeros_like(z))
+        if parts := self._own_parts("exponent"):
+            return sum((part._extended_exponent(z) for part in parts), np.zeros_like(z))
+        return self._density_exponent(z)
 
     def strip(self) -> tuple[float, float]:
         """The open range of Re z where the exponent is finite. It must contain [0, 1]."""
-        lows, highs = zip(*(part.strip() for part in self._own_parts("strip")), strict=True)
-        return max(lows), min(highs)
+        if parts := self._own_parts("strip"):
+            lows, highs = zip(*(part.strip() for part in parts), strict=True)
+            return max(lows), min(highs)
+        return self._density_exponent.strip
 
     def parts(self) -> Mapping[str, Leg]:
         """The legs that this one is the sum of, by label. Each gets its own jump step."""
         return {"": self}
 
     def compensated(self, z: ArrayLike) -> NDArray[np.complex128]:
-        """psi(z), the exponent less the linear term that makes psi(0) = psi(1) = 0."""
+        """psi(z), the exponent less the linear term that makes psi(0) = psi(1) = 0. Where the
+        exponent overflows at high frequency, its asymptotic form takes over."""
         points = np.asarray(z, dtype=np.complex128)
-        values = np.asarray(self.exponent(np.append(points, 1.0)), dtype=np.complex128)
+        values = self._extended_exponent(np.concatenate((points.ravel(), _ONE)))
         return values[:-1].reshape(points.shape) - points * values[-1]
 
     def knots(self) -> set[float]:
@@ -74,7 +87,24 @@ class Leg:
         return frozen_at(self, time)
 
     def _own_parts(self, method: str) -> list[Leg]:
+        """Empty if the leg is its density."""
         parts = list(self.parts().values())
-        if any(part is self for part in parts):
-            raise NotImplementedError(str(lacks(self, method)) + ", or `parts`")
-        return parts
+        if not any(part is self for part in parts):
+            return parts
+        if not callable(getattr(self, "density", None)):
+            raise NotImplementedError(str(lacks(self, method)) + ", or `parts`, or `density`")
+        return []
+
+    def _extended_exponent(self, z: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        # The exponents of this package are finite at any frequency, and are not searched.
+        if type(self).exponent.__module__.startswith("pidesplit.model."):
+            return self.exponent(z)
+        return self._extension(z)
+
+    @functools.cached_property
+    def _extension(self) -> Exponent:
+        return extended(self.exponent)
+
+    @functools.cached_property
+    def _density_exponent(self) -> DensityExponent:
+        return DensityExponent(self.density)  # type: ignore[attr-defined]

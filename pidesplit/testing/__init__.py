@@ -126,9 +126,9 @@ def _check_step(step: JumpStep, legs: Sequence[Leg], registry: Registry) -> tupl
 
     examples = (leg for kind in registry.legs.values() for leg in _usable_examples(kind))
     try:
-        served = [part for part in _parts(legs or examples) if isinstance(step.assess(part), Offer)]
+        served = [part for part in _parts(legs or examples) if _serves(step, part)]
     except Exception as error:
-        return (Check("examples", False, f"assess raised {describe(error)}"),)
+        return (Check("examples", False, f"confirm or assess raised {describe(error)}"),)
     if not served:
         return (Check("examples", False, "it serves none of the legs; give it one that it does"),)
     found = Check("examples", True, f"it serves {len(served)} of the legs")
@@ -175,7 +175,13 @@ def _parts(legs: Iterable[Leg]) -> list[Leg]:
 def _best_step(leg: Leg, registry: Registry) -> JumpStep:
     verdicts = ((step, step.assess(leg)) for step in registry.steps.values())
     bids = [(verdict.score, step) for step, verdict in verdicts if isinstance(verdict, Offer)]
-    score, step = max(bids, key=lambda bid: bid[0], default=(0.0, None))
-    if step is None or score <= 0:
-        raise LookupError(f"no jump step serves {leg!r}")
-    return step
+    for score, step in sorted(bids, key=lambda bid: (-bid[0], bid[1].name)):
+        if score > 0 and _serves(step, leg):
+            return step
+    raise LookupError(f"no jump step serves {leg!r}")
+
+
+def _serves(step: JumpStep, leg: Leg) -> bool:
+    from pidesplit.testing._bench import Bench
+
+    return isinstance(Bench(step, leg).verdict, Offer)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pidesplit.hooks import JumpStep, Offer
+from pidesplit.hooks import JumpStep, Offer, Refusal
 from pidesplit.model import Leg
 from pidesplit.numerics import Accuracy, Array, SpotGrid, StepSetup
 
@@ -35,10 +35,32 @@ class Bench:
 
     def __init__(self, step: JumpStep, leg: Leg) -> None:
         self.step, self.leg = step, leg
-        offer = step.assess(leg)
-        assert isinstance(offer, Offer)
-        self.offer = offer
         self._runs: dict[tuple[int, int], Array] = {}
+        # What `confirm` left in the memo. Each operator starts from a copy.
+        self._confirmed: dict[Any, Any] = {}
+
+    @functools.cached_property
+    def verdict(self) -> Offer | Refusal:
+        """The step's last word, as the engine would get it."""
+        verdict = self.step.assess(self.leg)
+        if isinstance(verdict, Offer) and hasattr(self.step, "confirm"):
+            verdict = self.step.confirm(self.leg, self.accuracy, self._confirmed)
+            if not isinstance(verdict, Offer | Refusal):
+                raise TypeError(f"confirm returned {verdict!r}, not an Offer or a Refusal")
+        return verdict
+
+    @property
+    def offer(self) -> Offer:
+        if not isinstance(self.verdict, Offer):
+            raise ValueError(f"the step refuses the leg: {self.verdict.reason}")
+        return self.verdict
+
+    @functools.cached_property
+    def accuracy(self) -> Accuracy:
+        k = np.geomspace(0.05, 5e4, 49) / _WIDTH
+        points = np.asarray(0.5 + 1j * k, dtype=complex)
+        weights = (bump(_WIDTH**2 * k) + 1e-5 / (1 + (_WIDTH * k) ** 4)) * k * _WIDTH / 4
+        return Accuracy(points, weights * self.horizon / _QUADRATURE_ERROR)
 
     @functools.cached_property
     def horizon(self) -> float:
@@ -56,13 +78,11 @@ class Bench:
         self, grid: SpotGrid, activity: Array | None = None, drift: float = 0.02
     ) -> StepSetup:
         """`drift` is the log drift over the horizon that the step is invited to hand over."""
-        k = np.geomspace(0.05, 5e4, 49) / _WIDTH
-        points = np.asarray(0.5 + 1j * k, dtype=complex)
-        weights = (bump(_WIDTH**2 * k) + 1e-5 / (1 + (_WIDTH * k) ** 4)) * k * _WIDTH / 4
         return StepSetup(
             grid=grid,
             activity=np.ones((1, 1)) if activity is None else activity,
-            accuracy=Accuracy(points, weights * self.horizon / _QUADRATURE_ERROR),
+            accuracy=self.accuracy,
+            memo=dict(self._confirmed),
             drift=drift / self.horizon,
         )
 

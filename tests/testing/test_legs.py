@@ -90,7 +90,7 @@ FAULTS = {
 def test_there_is_a_fault_for_each_check():
     rows = check(Sound)
     assert all(row.passed for row in rows)
-    assert [row.name for row in rows if not row.name.startswith("fft: ")] == list(FAULTS)
+    assert [row.name for row in rows if not row.name.startswith("fitted: ")] == list(FAULTS)
 
 
 @pytest.mark.parametrize("name", FAULTS)
