@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -163,7 +163,7 @@ def _power(values: Real, sizes: Real, line: Terms, count: int) -> float:
     return power
 
 
-def _columns(terms: Terms, w: Real | Complex) -> Real:
+def _columns(terms: Terms, w: Real | Complex) -> NDArray[Any]:
     log = np.log(w)
     return np.array([w**power * log if logs else w**power for power, logs in terms]).T
 

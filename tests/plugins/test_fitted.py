@@ -9,6 +9,7 @@ import pidesplit as ps
 from pidesplit.numerics import Accuracy, SpotGrid, StepSetup, SweepOperator
 from pidesplit.reference import dated_price, fourier_price
 from pidesplit.testing import assert_conforms, check
+from tests.support import on_grid, orders, ssm
 from tests.textbook_legs import ByExponent, hyperbolic, meixner, tempered_normal
 
 MARKET = ps.Market(spot=100, rate=0.05, dividend=0.02)
@@ -121,3 +122,24 @@ def test_a_side_with_no_jumps_costs_no_sweep(edges):
     setup = StepSetup(grid=SpotGrid(np.geomspace(0.5, 2, 33)), accuracy=ACCURACY)
     operator = Fitted().prepare(ByExponent(formula=down.exponent, edges=edges), setup)
     assert isinstance(operator, SweepOperator)
+
+
+@pytest.mark.parametrize("name", LEGS)
+def test_a_barrier_is_second_order(name):
+    contract = put(barrier={"lower": 80})
+    prices = [
+        ps.price(model(LEGS[name]), contract, MARKET, on_grid(cells, cells // 2)).price
+        for cells in (200, 400, 800)
+    ]
+    assert orders(np.diff(prices)) == pytest.approx(2, abs=0.25)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", LEGS)
+def test_under_the_ssm(name):
+    skew = ps.Model(ssm().diffusion, [attrs.evolve(LEGS[name], clock="left")])
+    result = ps.price(skew, put(), MARKET)
+    assert abs(result.price - fourier_price(skew, put(), MARKET).price) <= result.error_estimate
+    barrier = ps.price(skew, put(barrier={"lower": 80}), MARKET, tolerance=2e-3)
+    assert barrier.converged
+    assert steps(barrier) == {"fitted"}

@@ -68,7 +68,7 @@ def test_those_that_do_not_warn_and_are_never_chosen(step, alpha):
     with pytest.warns(ps.AccuracyWarning, match=f"{step}: it does not converge"):
         result = ps.price(model_of(tempered("up", alpha, step=step)), put(), MARKET, tolerance=0.5)
     assert result.converged is False
-    only_paper = ps.Registry(disable=["fft", "fractional", "vg_log", "alpha_one"])
+    only_paper = ps.Registry(disable=["fft", "fitted", "fractional", "vg_log", "alpha_one"])
     with pytest.raises(ps.InputError, match="unless forced"):
         ps.price(model_of(tempered("up", alpha)), put(), MARKET, registry=only_paper)
 
