@@ -24,8 +24,9 @@ from pidesplit.numerics._jit import inner, kernel
 _TINY = 1e-150
 # Lines solved side by side along the last axis, which hides the latency of each recursion.
 _BLOCK = 16
-# Where cells grow faster than this over each half of a mixed stencil, interpolation would amplify.
-_MOST_STRETCH = 4.0
+# Where a cell is this many times its neighbour, as far out on a coarse grid, only the plain central
+# difference is stable.
+_MOST_STRETCH = 5.0
 
 
 @inner
@@ -159,35 +160,38 @@ def apply_diffusion(
 
 
 @kernel
-def mixed_stencil(nodes: Array, factor: Array) -> Array:
+def mixed_stencil(nodes: Array, factor: Array, sharpening: float) -> Array:
     """The five-point stencil of factor x d/d(nodes) for a mixed term, shape (5, size).
 
-    It interpolates the slopes of the four nearest cells, and so has the same O(h^2) error as the
-    slopes inside the second differences. Under a strong correlation the three terms nearly
-    cancel, and now their errors do too. Central differences would leave an error that is not
-    small beside 1 - |rho|, and make the thin tail negative. No frequency gains, so it is stable.
-    Far out on a coarse grid, where cells grow fast, it is the central difference.
+    It is the three-point slope, less `sharpening` times that slope's second difference. At 1/8 it
+    has the same O(h^2) error as the slopes inside the second derivatives. Under a strong
+    correlation the three terms nearly cancel, and then their errors do too. Plain central
+    differences would leave an error that is not small beside 1 - |rho|, and make the thin tail
+    negative. Up to 1/8 no frequency gains, so it is stable.
     """
+    last = nodes.size - 1
     wide = np.zeros((5, nodes.size))
-    for i in range(1, nodes.size - 1):
-        reach = 2 if 1 < i < nodes.size - 2 else 1
-        first, last = (
-            nodes[i - reach + 1] - nodes[i - reach],
-            nodes[i + reach] - nodes[i + reach - 1],
-        )
-        if max(first / last, last / first) > _MOST_STRETCH * reach:
-            wide[3, i] = factor[i] / (nodes[i + 1] - nodes[i - 1])
+    for i in range(1, last):
+        left, right = nodes[i] - nodes[i - 1], nodes[i + 1] - nodes[i]
+        if max(left / right, right / left) > _MOST_STRETCH:
+            wide[3, i] = factor[i] / (left + right)
             wide[1, i] = -wide[3, i]
             continue
-        for cell in range(i - reach, i + reach):
-            middle = (nodes[cell] + nodes[cell + 1]) / 2
-            weight = factor[i] / (nodes[cell + 1] - nodes[cell])
-            for other in range(i - reach, i + reach):
-                if other != cell:
-                    centre = (nodes[other] + nodes[other + 1]) / 2
-                    weight *= (nodes[i] - centre) / (middle - centre)
-            wide[cell - i + 2, i] -= weight
-            wide[cell - i + 3, i] += weight
+        by_left, by_right = (
+            2 * sharpening * right / (left + right),
+            2 * sharpening * left / (left + right),
+        )
+        for j, share in (i - 1, -by_left), (i, 1 + by_left + by_right), (i + 1, -by_right):
+            centre = min(max(j, 1), last - 1)
+            a, b, c = (
+                nodes[centre - 1] - nodes[j],
+                nodes[centre] - nodes[j],
+                nodes[centre + 1] - nodes[j],
+            )
+            scale, row = -share * factor[i], centre - i + 2
+            wide[row - 1, i] += scale * (b + c) / ((a - b) * (a - c))
+            wide[row, i] += scale * (a + c) / ((b - a) * (b - c))
+            wide[row + 1, i] += scale * (a + b) / ((c - a) * (c - b))
     return wide
 
 

@@ -40,7 +40,7 @@ class Killed(Sound):
 
 class Overflowing(Sound):
     def exponent(self, z):
-        return -np.log(np.cos(z / 4))
+        return np.where(abs(z.imag) > 20, np.nan, super().exponent(z))
 
 
 class ByFrequency(Sound):
@@ -104,5 +104,5 @@ def test_a_leg_type_needs_an_example():
 
 
 def test_an_exponent_that_overflows_is_refused_when_pricing_too():
-    with pytest.raises(ps.InputError, match=r"jumps\[0\].*must be finite, and at z = 0.5\+1e\+06j"):
+    with pytest.raises(ps.InputError, match=r"jumps\[0\].*must be finite, and at z = 0.5\+1000j"):
         ps.price(ps.Model(PLAIN.diffusion, [Overflowing()]), put(), MARKET)

@@ -11,6 +11,7 @@ import numpy as np
 
 from pidesplit._inputs.callables import evaluate
 from pidesplit._inputs.errors import InputError
+from pidesplit.engine.grids._kinks import with_kinks
 from pidesplit.engine.grids._time_axis import distinct_times
 from pidesplit.model import Diffusion, Factor, Leg, Leverage, Market, Model
 from pidesplit.model._model import leg_fault
@@ -33,6 +34,18 @@ class LocalVolatility:
     def is_steady(self) -> bool:
         """Whether it stays the same through a period."""
         return isinstance(self.diffusion.leverage, Leverage | None)
+
+    def on_grid(self, time: float, spots: Array) -> Array:
+        """At nodes, corrected for where a table's kinks fall between them. Otherwise the error
+        would jump about from grid to grid, and could not be extrapolated."""
+        values, table = self(time, spots), self.diffusion.leverage
+        if isinstance(table, Leverage):
+            knots = np.array(table.spots)
+            row, scale = table(time, knots), table(time, spots)
+            kinks = np.diff(np.concatenate(([0.0], np.diff(row) / np.diff(knots), [0.0])))
+            mended = with_kinks(scale, spots, knots, kinks).clip(scale / 2, 2 * scale)
+            values *= np.divide(mended, scale, out=np.ones(spots.size), where=scale > 0)
+        return values
 
     def __call__(self, time: float, spots: Array) -> Array:
         backbone, leverage = self.diffusion.backbone(spots / self.spot), self.diffusion.leverage
@@ -100,6 +113,8 @@ def _checked_legs(model: Model, time: float) -> dict[str, Leg]:
                 finite = np.isfinite(leg.compensated(_PROBES))
         except OverflowError:
             finite = np.zeros(1, dtype=bool)
+        except InputError as error:
+            raise error.within(f"model.{name}") from None
         except Exception as error:
             raise leg_fault(leg, name, time, error) from error
         if not (low <= 0 and high >= 1):

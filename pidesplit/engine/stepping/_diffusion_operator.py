@@ -15,6 +15,8 @@ from pidesplit.numerics._meter import NANOSECONDS_A_UNIT
 from pidesplit.numerics._workers import Workers
 
 _NO_AXIS = np.zeros((8, 1))
+_NO_MIXED = np.zeros((5, 1))
+_SHARPENING = 1 / 8
 _NO_TOTAL = np.empty((0, 1, 1))
 _KEPT_FACTOR_BYTES = 1_000_000
 _SETUP_NANOSECONDS = 60_000
@@ -54,7 +56,9 @@ class DiffusionOperator:
         constant[1, slice(*self._live)] -= rate
         for end in discounted:
             constant[1, end] -= rate
-        self._mixed = kernels.mixed_stencil(grid.spots, volatility * grid.spots)
+        self._mixed = _NO_MIXED
+        if stencils:
+            self._mixed = kernels.mixed_stencil(grid.spots, volatility * grid.spots, _SHARPENING)
         terms = volatility**2 / 2 * curvature, grid.slopes, constant
         spot = np.ascontiguousarray(np.transpose(terms, (2, 0, 1)))
         self._spot = spot, variance.ravel(), drift.ravel()

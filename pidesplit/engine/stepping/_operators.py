@@ -74,7 +74,7 @@ class Operators:
             drift += leg.drift * leg.setup.activity
         volatility = np.full(grid.spots.size, period.volatility)
         if period.local is not None:
-            volatility *= period.local(time, grid.spots / frame.growth(time))
+            volatility *= period.local.on_grid(time, grid.spots / frame.growth(time))
         viscosity = None
         if self._upwind:
             viscosity = _upwinding(grid, carry + sum(frame.leg_drifts[index].values()))
