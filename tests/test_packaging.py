@@ -46,7 +46,11 @@ def call(*arguments, **options):
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_a_read_only_install_prices_outside_the_checkout(source, tmp_path):
     copy, site = tmp_path / "copy", tmp_path / "site"
-    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*[!e]", "*cache*", "tests", "docs"))
+    shutil.copytree(
+        ROOT,
+        copy,
+        ignore=shutil.ignore_patterns(".*[!e]", "__pycache__", ".*cache", "tests", "docs"),
+    )
     pip = sys.executable, "-m", "pip"
     offline = "--no-deps", "--no-build-isolation", "--no-index"
     if source == "wheel":

@@ -10,7 +10,8 @@ first three and the last three nodes. A mixed term is a product of two five-poin
 shape (5, size), which are 0 at the ends of their axes.
 
 A helper that takes its count of `lines` is also called with a plain 1, so that the compiler drops
-its inner loops for a 1-D model.
+its inner loops for a 1-D model. That model has kernels of its own, so that a first run compiles
+only what it needs.
 """
 
 from __future__ import annotations
@@ -145,10 +146,6 @@ def apply_diffusion(
     """
     nodes, rows, columns = values.shape
     flat, flat_out = values.reshape(nodes, -1), out.reshape(nodes, -1)
-    if columns == 1:
-        for i in range(start, stop):
-            _spot_terms(flat, flat_out, i, weights, spot, variance, drift, 1)
-        return
     padded = np.zeros(rows * columns + 4)
     flat_slope = padded[2:-2]
     slope = flat_slope.reshape(rows, columns)
@@ -160,14 +157,31 @@ def apply_diffusion(
 
 
 @kernel
-def mixed_stencil(nodes: Array, factor: Array, sharpening: float) -> Array:
+def apply_line(
+    start: int,
+    stop: int,
+    values: Array,
+    out: Array,
+    weights: tuple[float, float, float, float],
+    spot: Array,
+    variance: Array,
+    drift: Array,
+) -> None:
+    """`apply_diffusion` for a model with no variance axis."""
+    flat, flat_out = values.reshape(-1, 1), out.reshape(-1, 1)
+    for i in range(start, stop):
+        _spot_terms(flat, flat_out, i, weights, spot, variance, drift, 1)
+
+
+@kernel
+def mixed_stencil(nodes: Array, factor: Array) -> Array:
     """The five-point stencil of factor x d/d(nodes) for a mixed term, shape (5, size).
 
-    It is the three-point slope, less `sharpening` times that slope's second difference. At 1/8 it
+    It is the three-point slope, less an eighth of that slope's second difference. So it
     has the same O(h^2) error as the slopes inside the second derivatives. Under a strong
     correlation the three terms nearly cancel, and then their errors do too. Plain central
     differences would leave an error that is not small beside 1 - |rho|, and make the thin tail
-    negative. Up to 1/8 no frequency gains, so it is stable.
+    negative. No frequency gains, so it is stable.
     """
     last = nodes.size - 1
     wide = np.zeros((5, nodes.size))
@@ -177,10 +191,7 @@ def mixed_stencil(nodes: Array, factor: Array, sharpening: float) -> Array:
             wide[3, i] = factor[i] / (left + right)
             wide[1, i] = -wide[3, i]
             continue
-        by_left, by_right = (
-            2 * sharpening * right / (left + right),
-            2 * sharpening * left / (left + right),
-        )
+        by_left, by_right = right / (left + right) / 4, left / (left + right) / 4
         for j, share in (i - 1, -by_left), (i, 1 + by_left + by_right), (i + 1, -by_right):
             centre = min(max(j, 1), last - 1)
             a, b, c = (
@@ -358,7 +369,21 @@ def solve_spot(
     """out = (I - c F_x)^-1 values, on lines start to stop. They may be one array."""
     f, u = values.reshape(pivots.shape), out.reshape(pivots.shape)
     v, d = variance[start:stop], drift[start:stop]
-    if variance.size == 1:
-        _solve_spot_lines(0, 1, f, u, pivots, c, spot, v, d)
-    else:
-        _solve_spot_lines(start, stop - start, f, u, pivots, c, spot, v, d)
+    _solve_spot_lines(start, stop - start, f, u, pivots, c, spot, v, d)
+
+
+@kernel
+def solve_line(
+    start: int,
+    stop: int,
+    values: Array,
+    out: Array,
+    pivots: Array,
+    c: float,
+    spot: Array,
+    variance: Array,
+    drift: Array,
+) -> None:
+    """`solve_spot` for a model with no variance axis."""
+    f, u = values.reshape(pivots.shape), out.reshape(pivots.shape)
+    _solve_spot_lines(0, 1, f, u, pivots, c, spot, variance, drift)

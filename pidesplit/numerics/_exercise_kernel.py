@@ -285,11 +285,39 @@ def solve_with_exercise(
     blocks = max(lines // _BLOCK, 1)
     work = np.empty((5, nodes + 2, lines - (blocks - 1) * _BLOCK))
     work[:, 0] = work[:, -1] = 0.0
-    if lines == 1:  # A plain 1 lets the compiler drop the loops over lines.
-        _solve_block(0, 1, arrays, payoff, dt, c, spot, variance, drift, step, slack, work)
-        return
     for block in range(start, stop):
         first = block * _BLOCK
         count = _BLOCK if block < blocks - 1 else lines - first
         v, d = variance[first:], drift[first:]
         _solve_block(first, count, arrays, payoff, dt, c, spot, v, d, step, slack, work)
+
+
+@kernel
+def solve_line_with_exercise(
+    start: int,
+    stop: int,
+    values: Array,
+    out: Array,
+    total: Array,
+    source: Array,
+    multiplier: Array,
+    payoff: Array,
+    dt: float,
+    c: float,
+    spot: Array,
+    variance: Array,
+    drift: Array,
+    step: int,
+    slack: float,
+) -> None:
+    """`solve_with_exercise` for one line. A plain 1 lets the compiler drop the loops over lines."""
+    shape = len(values), 1
+    arrays = (
+        values.reshape(shape),
+        out.reshape(shape),
+        total.reshape(shape),
+        source.reshape(shape),
+        multiplier.reshape(shape),
+    )
+    work = np.zeros((5, len(values) + 2, 1))
+    _solve_block(0, 1, arrays, payoff, dt, c, spot, variance, drift, step, slack, work)

@@ -17,15 +17,13 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "rea
 
 def kernel(function: F) -> F:
     """Compile and cache on disk. The cache watches one file, so keep callees in the caller's."""
-    return _compile(function)
+    compiled = numba.njit(function, no_cfunc_wrapper=True, **_OPTIONS)
+    compiled._cache = cache_for(function)  # What cache=True does, with a cache that cannot fail.
+    return compiled
 
 
 def inner(function: F) -> F:
-    """A kernel's helper. It cannot allocate, and in return its array views cost nothing."""
-    return _compile(function, _nrt=False, forceinline=True)
-
-
-def _compile(function: F, **options: bool) -> F:
-    compiled = numba.njit(function, **_OPTIONS, **options)
-    compiled._cache = cache_for(function)  # What cache=True does, with a cache that cannot fail.
-    return compiled
+    """A kernel's helper. It cannot allocate, and in return its array views cost nothing. Python
+    cannot call it, which saves much of its compilation."""
+    bare = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+    return numba.njit(function, _nrt=False, forceinline=True, **bare, **_OPTIONS)

@@ -156,15 +156,32 @@ def add_jumps(
     `stencils` (n, 2) and `local` (n, rows, 2, columns) weigh the differences to the node behind
     and the node ahead, for q and for the three-point part of J. `gain` is (rows, m, columns).
     """
-    if values.size == len(values) and not links.size:
-        line, result, state = values[::step, 0, 0], out[::step, 0, 0], np.zeros(gain.size)
-        near = local.reshape(-1, 2)
-        _apply_line(line, result, scale, stencils, near, gain.ravel(), reach, decay, state)
-        return
     work = np.empty((decay.shape[1] + 2, values.shape[2]))
     for row in range(start, stop):
         work[:] = 0
         _apply_row(values, out, row, step, scale, stencils, local, gain, reach, decay, links, work)
+
+
+@kernel
+def add_jumps_to_line(
+    start: int,
+    stop: int,
+    values: Array,
+    out: Array,
+    step: int,
+    scale: float,
+    stencils: Array,
+    local: Array,
+    gain: Array,
+    reach: Array,
+    decay: Array,
+    links: Array,
+) -> None:
+    """`add_jumps` for one line with no links."""
+    line, result, state = values[::step, 0, 0], out[::step, 0, 0], np.zeros(gain.size)
+    _apply_line(
+        line, result, scale, stencils, local.reshape(-1, 2), gain.ravel(), reach, decay, state
+    )
 
 
 @kernel
@@ -299,14 +316,32 @@ def solve_jumps(
     """values = keep values + Re(scale (I - c J)^-1 values), on rows start to stop."""
     nodes, size = decay.shape
     partial = np.empty((nodes + 1, values.shape[2]), pivots.dtype)
-    partial[-1] = 0
+    for j in range(values.shape[2]):
+        partial[nodes, j] = 0
     work = np.zeros((size + 2, values.shape[2]), pivots.dtype)
-    if values.size == nodes and not links.size:
-        line, own, fed = values[::step, 0, 0], pivots.reshape(nodes, 4), gains.reshape(nodes, size)
-        _solve_line(line, keep, scale, own, fed, reach, decay, partial.ravel(), work.ravel())
-        return
     for row in range(start, stop):
         work[:] = 0
         _solve_row(
             values, row, step, keep, scale, pivots, gains, reach, decay, links, partial, work
         )
+
+
+@kernel
+def solve_jumps_on_line(
+    start: int,
+    stop: int,
+    values: Array,
+    step: int,
+    keep: float,
+    scale: Any,
+    pivots: Any,
+    gains: Any,
+    reach: Array,
+    decay: Array,
+    links: Array,
+) -> None:
+    """`solve_jumps` for one line with no links."""
+    nodes, size = decay.shape
+    partial, state = np.empty(nodes, pivots.dtype), np.zeros(size, pivots.dtype)
+    line, own, fed = values[::step, 0, 0], pivots.reshape(nodes, 4), gains.reshape(nodes, size)
+    _solve_line(line, keep, scale, own, fed, reach, decay, partial, state)

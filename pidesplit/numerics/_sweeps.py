@@ -26,6 +26,7 @@ class _Sweeps:
         cells = cell_weights(density, setup.grid)
         self._own = cells.own
         self._cost = 2 + 0.45 * cells.decay.shape[1] * (1 + density.stages)
+        self._line = None if density.stages else self._nodes  # The size of a plain single line.
         self._alone = 4 if density.stages else 0.6
         self._recursion = cells.reach, cells.decay, cells.links
         self._kinks, self._slopes = (
@@ -54,7 +55,7 @@ class _Sweeps:
 
     def _add(self, values: Array, out: Array, scale: float, local: Array, gain: Array) -> None:
         self._workers.run(
-            kernels.add_jumps,
+            kernels.add_jumps_to_line if values.size == self._line else kernels.add_jumps,
             values.shape[1],
             self._cost_on(values),
             values,
@@ -134,7 +135,7 @@ class SweepOperator(_Sweeps):
         self, values: Array, c: complex, keep: float = 0.0, scale: complex = 1.0
     ) -> None:
         self._workers.run(
-            kernels.solve_jumps,
+            kernels.solve_jumps_on_line if values.size == self._line else kernels.solve_jumps,
             values.shape[1],
             self._cost_on(values) * (4 if isinstance(c, complex) else 1.2),
             values,

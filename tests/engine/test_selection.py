@@ -56,7 +56,9 @@ def test_a_policy_chooses_at_each_time_step():
 
 
 def test_a_step_that_cannot_serve_is_refused_with_those_that_can():
-    message = r"jumps\[0\].step = 'vg_log'.*needs alpha = 0, not 0.5.*can are fft, fitted, fractional"
+    message = (
+        r"jumps\[0\].step = 'vg_log'.*needs alpha = 0, not 0.5.*can are fft, fitted, fractional"
+    )
     with pytest.raises(ps.InputError, match=message):
         ps.price(model_of(tempered("up", 0.5, step="vg_log")), put(), MARKET)
     with pytest.raises(ps.InputError, match="did you mean 'fractional'"):

@@ -5,6 +5,9 @@ import statistics
 from collections import Counter
 from typing import NamedTuple
 
+import numpy as np
+
+from tests.benchmarks.timing import duration
 from tests.studies.assembled_jobs import ALL_CONTRACTS, ALL_MODELS
 from tests.studies.figures import FIGURES
 
@@ -61,20 +64,31 @@ def summary(trials):
     )
 
 
-def table(trials):
-    yield f"| {' | '.join(HEADINGS)} |"
-    yield "|---|" + "--:|" * (len(HEADINGS) - 1)
+def families(trials):
     groups = {
         name: [each for each in trials if name in (each.model, each.contract)]
         for name in (*ALL_CONTRACTS, *ALL_MODELS)
     }
-    for name, group in (groups | {"**all**": trials}).items():
-        if group:
-            s = summary(group)
-            cells = name, s.count, s.independent, s.count - s.prices, s.converged
-            cells += s.beyond_tolerance, f"{s.prices_within} of {s.prices}"
-            cells += f"{s.greeks_within} of {s.greeks}", f"{s.worst:.2f}", f"{s.caution:.3g}"
-            yield f"| {' | '.join(map(str, cells))} |"
+    return {name: group for name, group in groups.items() if group} | {"**all**": trials}
+
+
+def times_table(trials):
+    yield "| Jobs | Median | 99th percentile | Worst |"
+    yield "|---|--:|--:|--:|"
+    for name, group in families(trials).items():
+        seconds = np.quantile([each.seconds for each in group], [0.5, 0.99, 1])
+        yield f"| {name} | {' | '.join(map(duration, seconds))} |"
+
+
+def table(trials):
+    yield f"| {' | '.join(HEADINGS)} |"
+    yield "|---|" + "--:|" * (len(HEADINGS) - 1)
+    for name, group in families(trials).items():
+        s = summary(group)
+        cells = name, s.count, s.independent, s.count - s.prices, s.converged
+        cells += s.beyond_tolerance, f"{s.prices_within} of {s.prices}"
+        cells += f"{s.greeks_within} of {s.greeks}", f"{s.worst:.2f}", f"{s.caution:.3g}"
+        yield f"| {' | '.join(map(str, cells))} |"
 
 
 def remarks(trial):
@@ -96,7 +110,7 @@ def remarks(trial):
 
 def report(trials):
     sources = Counter(each.source for each in trials).most_common()
-    lines = [*table(trials), ""]
+    lines = [*table(trials), "", *times_table(trials), ""]
     lines.append(f"Truths: {', '.join(f'{name} {count}' for name, count in sources)}.")
     lines += [f"The engine took {sum(each.seconds for each in trials):.0f} s.", ""]
     for each in sorted(trials, key=lambda each: (each.model, each.contract, each.seed)):

@@ -33,6 +33,8 @@ _LEAST_GAIN = 2.0
 _WORTH_BALANCING, _NEXT_WILL_DO = 8.0, 2.2
 # A coarse grid can be unstable. When this many in a row are, the scheme is.
 _MOST_BLOWN_LEVELS = 5
+# Under a steep skew the errors of the three axes are large, and cancel on several grids in a row.
+_STEEP_CAUTION = 1.6
 # How many differences along the spot lie behind the price, delta, gamma and theta.
 _DERIVATIVES = np.array([[0], [1], [2], [2]])
 
@@ -91,6 +93,7 @@ class Ladder:
         self._solve_grid, self._bounds, self._allowed = solve, bounds, allowed
         self._meter, self._budget, self._deadline = meter, budget, deadline
         self._smooth, self._unseen = plan.regularity.smooth, plan.unseen_errors
+        self._caution = _STEEP_CAUTION if plan.regularity.steep else 1.0
         self._magnification = plan.magnification
         self._cost = 1.0
         self._runs: dict[Axes, _Run] = {}
@@ -179,7 +182,7 @@ class Ladder:
         multiples, tables, finest = run
         first_order, values = finest.first_order, np.array(tables)
         best = best_of(multiples, values, first_order)
-        held = Quotes(best, estimate(multiples, values, first_order, self._smooth))
+        held = Quotes(best, self._caution * estimate(multiples, values, first_order, self._smooth))
         rounding = _ROUNDING * finest.grid.time * np.abs(best[:, PRICE, None]) * self._magnification
         held.errors[:, :MARGIN] += rounding * finest.grid.spot**_DERIVATIVES
         held.errors[:, :THETA] += finest.unresolved()

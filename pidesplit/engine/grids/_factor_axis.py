@@ -15,9 +15,6 @@ from pidesplit.numerics._jit import kernel
 
 # Today's state is made a node if that stretches the map by less than this.
 _MOST_BEND = 2.0
-# Half of what would match the errors. The axis has few cells, and on random jobs more than this
-# costs more in irregularity than it gains.
-_SHARPENING = 1 / 16
 
 
 class FactorRange(NamedTuple):
@@ -65,7 +62,7 @@ def factor_stencils(factor: Factor, states: Array, rooted: bool) -> Array:
     drift[0], drift[-1] = max(drift[0], 0.0), min(drift[-1], 0.0)
     own = _generator(states, 1.5 if rooted and states[0] >= 0 else 2.0, drift, noise)
     covariance = factor.rho * noise * np.sqrt(factor.variance(states))
-    return np.concatenate((own, mixed_stencil(states, covariance, _SHARPENING)))
+    return np.concatenate((own, mixed_stencil(states, covariance)))
 
 
 @kernel

@@ -30,7 +30,11 @@ def lagrange_weights(nodes: Array, x: float) -> Array:
 
 @kernel
 def centred_start(nodes: Array, x: float, points: int) -> int:
-    return max(min(int(np.searchsorted(nodes, x)) - points // 2, nodes.size - points), 0)
+    low, high = 0, nodes.size  # np.searchsorted takes longer to compile than all of this file.
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if nodes[middle] < x else (low, middle)
+    return max(min(low - points // 2, nodes.size - points), 0)
 
 
 @kernel

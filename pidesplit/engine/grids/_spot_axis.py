@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pidesplit.numerics import Array
-from pidesplit.numerics._jit import inner, kernel
+from pidesplit.numerics._jit import kernel
 
 # A strike becomes a node only this many cells or more from one that is taken.
 _CLEARANCE = 0.7
@@ -117,7 +117,7 @@ def _monotone_cubic(knots: Array, multiple: int) -> Array:
     return result
 
 
-@inner
+@kernel
 def _position(clusters: Array, x: float) -> tuple[float, float]:
     """The map from log spot to equal steps, and its derivative."""
     value = slope = 0.0

@@ -34,12 +34,6 @@ from pidesplit.engine.plan._spot_layout import SpotLayout, finest_detail
 from pidesplit.engine.plan._step_selection import Selector
 from pidesplit.numerics import Array
 
-# From this wildness a variance keeps touching 0, and leaves the payoff's kink unsmoothed for long.
-_WILD = 12.0
-# A correlation this strong then drags that kink across the variance axis, at a slant that neither
-# direction of an ADI step follows.
-_STEEP = 0.7
-
 
 @attrs.frozen(kw_only=True, eq=False)
 class Plan:
@@ -94,13 +88,12 @@ class Plan:
         """Axes with these unit counts of spot cells, variance cells and time steps. Unless `exact`,
         events and hard models may add more."""
         spot, variance, time = cells
-        wild = [law for law in self.laws if law.wildness > _WILD]
-        steep = any(law.correlation > _STEEP for law in wild)
+        wild, steep = self.regularity.wild, self.regularity.steep
         if steep and not exact:
             variance, time = variance + variance // len(self.laws), 2 * time
         if self.shape.event_dates >= MANY_DATES and not exact:
             spot *= 2
-        graded = self.regularity.has_boundary or (bool(wild) and not steep)
+        graded = self.regularity.has_boundary or (wild and not steep)
         scale = self.shape.value_scale(self.distribution.spread) if self.laws else 1.0
         deviations = budget.factor_deviations(self.tolerance, scale)
         even = any(choice.offer.uniform for choice, _ in self.selector.choices(self.periods))

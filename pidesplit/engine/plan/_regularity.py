@@ -28,6 +28,11 @@ _NEAR_LIMIT = 0.3
 _SWEEPING, _SWIFT = 4.0, 8.0
 # Up to this wildness of a variance, the error is regular from the coarsest grid on.
 _TAME = 4.0
+# From this wildness a variance keeps touching 0, and leaves the payoff's kink unsmoothed for long.
+_WILD = 12.0
+# A correlation this strong then drags that kink across the variance axis, at a slant that neither
+# direction of an ADI step follows.
+_STEEP = 0.7
 # The layer beside a barrier, as a share of the diffusion over the drift.
 _LAYER = 0.3
 # From this many dates of a barrier, the error lies along the spot, between one date and the next.
@@ -109,6 +114,7 @@ class Regularity:
     Attributes:
         has_boundary: a barrier or exercise acts at all times.
         smooth: the error should be a regular series in the cell size.
+        wild, steep: a variance keeps touching 0; and is strongly correlated with the spot too.
         singular: the value is less than smooth at a continuous barrier.
         upwind: convection has nothing to smooth it, and so is taken to first order.
         has_front: a sharp front crosses the grid, so the scheme must damp its wake.
@@ -117,6 +123,8 @@ class Regularity:
 
     has_boundary: bool
     smooth: bool
+    wild: bool
+    steep: bool
     singular: bool
     upwind: bool
     has_front: bool
@@ -140,9 +148,12 @@ def regularity_of(
     tame = not drifts.peaked and all(law.wildness <= _TAME for law in laws)
     even = periods[0].local is None and not has_dividends
     swift = abs(drifts.travel) > _SWIFT * distribution.spread
+    wild = [law for law in laws if law.wildness > _WILD]
     return Regularity(
         has_boundary=has_boundary,
         smooth=terms.is_plain and even and tame and len(shape.breaks) <= 1,
+        wild=bool(wild),
+        steep=any(law.correlation > _STEEP for law in wild),
         singular=bool(terms.knocks) and (undiffused or any(map(distribution.is_stiff, legs))),
         upwind=bool(has_atom and not moving and drifts.travel),
         has_front=has_boundary and (drifts.peaked or swift),

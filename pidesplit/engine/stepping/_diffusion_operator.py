@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,15 @@ import numpy as np
 from pidesplit.numerics import Array, SpotGrid, SweepOperator
 from pidesplit.numerics import _adi_kernels as kernels
 from pidesplit.numerics._coupled import CoupledLines
-from pidesplit.numerics._exercise_kernel import blocks_of, solve_with_exercise
+from pidesplit.numerics._exercise_kernel import (
+    blocks_of,
+    solve_line_with_exercise,
+    solve_with_exercise,
+)
 from pidesplit.numerics._meter import NANOSECONDS_A_UNIT
 from pidesplit.numerics._workers import Workers
 
 _NO_AXIS = np.zeros((8, 1))
-_NO_MIXED = np.zeros((5, 1))
-_SHARPENING = 1 / 8
 _NO_TOTAL = np.empty((0, 1, 1))
 _KEPT_FACTOR_BYTES = 1_000_000
 _SETUP_NANOSECONDS = 60_000
@@ -56,31 +58,26 @@ class DiffusionOperator:
         constant[1, slice(*self._live)] -= rate
         for end in discounted:
             constant[1, end] -= rate
-        self._mixed = _NO_MIXED
-        if stencils:
-            self._mixed = kernels.mixed_stencil(grid.spots, volatility * grid.spots, _SHARPENING)
-        terms = volatility**2 / 2 * curvature, grid.slopes, constant
-        spot = np.ascontiguousarray(np.transpose(terms, (2, 0, 1)))
+        terms = np.array((volatility**2 / 2 * curvature, grid.slopes, constant))
+        spot = terms.transpose(2, 0, 1).copy()
         self._spot = spot, variance.ravel(), drift.ravel()
         self._lines = variance.size
         workers.meter.spend((_SETUP_NANOSECONDS + 100 * nodes) / NANOSECONDS_A_UNIT)
+        self._cost = 4 + 3 / self._lines
+        self._apply: Callable[..., None] = kernels.apply_line
+        self._terms: tuple[Any, ...] = self._spot
+        self._solve, self._solve_above = kernels.solve_line, solve_line_with_exercise
+        if stencils:
+            mixed = kernels.mixed_stencil(grid.spots, volatility * grid.spots)
+            self._apply = kernels.apply_diffusion
+            self._terms += mixed, *self._stencils, self._live
+            self._solve, self._solve_above = kernels.solve_spot, solve_with_exercise
         self._pivots: dict[float, Array] = {}
         self._variance_factors: tuple[Any, ...] = (None,)
 
     def apply(self, values: Array, out: Array, weights: tuple[float, float, float, float]) -> None:
         """out = keep out + (direct (F - F_0) + mixed F_0 + shift) values, by these `weights`."""
-        self._workers.run(
-            kernels.apply_diffusion,
-            self._nodes,
-            4 + 3 / self._lines,
-            values,
-            out,
-            weights,
-            *self._spot,
-            self._mixed,
-            *self._stencils,
-            self._live,
-        )
+        self._workers.run(self._apply, self._nodes, self._cost, values, out, weights, *self._terms)
 
     def solve_variances(self, values: Array, c: float, total: Array | None) -> None:
         """values = (I - c F_R)^-1 (I - c F_L)^-1 values, and total += values."""
@@ -100,7 +97,7 @@ class DiffusionOperator:
         """out = (I - c F_x)^-1 values."""
         pivots = self._pivots[c] if c in self._pivots else self._factorise(c)
         self._workers.run(
-            kernels.solve_spot,
+            self._solve,
             self._lines,
             2 + 7 / self._lines,
             values,
@@ -125,7 +122,7 @@ class DiffusionOperator:
         # Eliminate towards the end that pays more, where exercise is likely.
         low, high = payoff[1], payoff[-2]
         self._workers.run(
-            solve_with_exercise,
+            self._solve_above,
             blocks_of(self._lines),
             10 + 35 / self._lines,
             values,
