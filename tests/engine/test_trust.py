@@ -69,14 +69,14 @@ def test_gamma_is_right_a_fraction_of_a_cell_from_the_boundary():
 def test_the_thin_tail_of_steep_heston_stays_positive_and_converges():
     model = ps.Model(ps.Heston(v0=0.01, kappa=1.5, theta=0.01, sigma_v=0.5, rho=-0.95))
     contract, market = call(strike=105, maturity=0.25), ps.Market(spot=100, rate=-0.01)
-    grids = [on_grid(64 * k, 32 * k, 32 * k) for k in (1, 2, 4)]
+    grids = [on_grid(64 * k, 32 * k, 32 * k) for k in (2, 4, 8)]
     spots = [100, 102, 103, 104, 105]
     results = [ps.price(model, contract, market, each, spots=spots) for each in grids]
     truths = [fourier_price(model, contract, attrs.evolve(market, spot=s)).price for s in spots]
     errors = np.abs(np.array([[q.price for q in each.ladder] for each in results]) - truths)
     assert orders(errors.max(axis=1)).min() > 1.6
-    assert errors[-1, 0] < 0.05 * truths[0]
-    assert results[-1].solution.price.min() > -1e-5
+    assert errors[1, 0] < 0.05 * truths[0]
+    assert results[1].solution.price.min() > -1e-5
 
 
 @pytest.mark.parametrize("name", ["delta", "gamma", "theta"])

@@ -26,7 +26,7 @@ def test_case(case):
 
 def test_second_order():
     errors = []
-    for n in 1, 2, 4:
+    for n in 2, 4, 8:
         job = CASES[0]["job"] | {
             "solver": {"grid": {"spot": 64 * n, "variance": 24 * n, "time": 24 * n}}
         }
