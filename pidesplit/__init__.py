@@ -31,6 +31,7 @@ from pidesplit.model import (
     CGMY,
     BlackScholes,
     CashDividend,
+    Curve,
     Diffusion,
     DoubleHeston,
     ExponentialMixture,
@@ -53,7 +54,7 @@ from pidesplit.model import (
 from pidesplit.registry import Registry
 from pidesplit.schemes import AdiScheme, Splitting, Terms
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CGMY",
@@ -66,6 +67,7 @@ __all__ = [
     "CashDividend",
     "Claim",
     "Contract",
+    "Curve",
     "Custom",
     "Diffusion",
     "Digital",

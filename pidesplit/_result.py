@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -22,6 +23,8 @@ class ScheduleEntry:
     end: float
     step: str
     reason: str
+    start_date: datetime.date | None = None
+    end_date: datetime.date | None = None
 
 
 @attrs.frozen(kw_only=True)
@@ -47,6 +50,7 @@ class ExerciseRegion:
     time: float
     lower: float
     upper: float
+    date: datetime.date | None = None
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -65,6 +69,7 @@ class Solution:
     delta: NDArray[np.float64]
     gamma: NDArray[np.float64]
     time: float = 0.0
+    date: datetime.date | None = None
 
 
 class _Deferring:
@@ -124,7 +129,8 @@ class Result(_Deferring):
         if self.solutions:
             lines = "spots", "price", "delta", "gamma"
             data["solutions"] = [
-                {"time": each.time} | {name: getattr(each, name).tolist() for name in lines}
+                _plain({"time": each.time, "date": each.date})
+                | {name: getattr(each, name).tolist() for name in lines}
                 for each in self.solutions
             ]
         return data
@@ -134,7 +140,10 @@ def _plain(value: Any) -> Any:
     if attrs.has(type(value)):
         value = attrs.asdict(value, recurse=False)
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        # A job with no date gives no dates.
+        return {k: _plain(x) for k, x in value.items() if x is not None or not k.endswith("date")}
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     if isinstance(value, tuple):
         return [*map(_plain, value)]
     return None if isinstance(value, float) and not math.isfinite(value) else value

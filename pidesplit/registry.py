@@ -6,7 +6,6 @@ import functools
 import inspect
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from importlib.metadata import entry_points
 from types import MappingProxyType, SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -16,6 +15,7 @@ import pluggy
 from pidesplit import contracts, hooks, model, schemes
 from pidesplit._inputs.errors import InputError, PluginError
 from pidesplit._inputs.fields import hint, one_of
+from pidesplit._inputs.installed import entry_points_of
 from pidesplit.contracts import Claim, Contract
 from pidesplit.hooks import JumpStep, hookimpl
 from pidesplit.model import Diffusion, Leg
@@ -72,6 +72,7 @@ class Registry:
         self._entries: dict[str, dict[str, Any]] = {kind: {} for kind in _HOOKS}
         self._owners: dict[tuple[str, str], str] = {}
         self._failed: list[PluginFailure] = []
+        self._releases: dict[str, str] = {}
         self.register(_plugin_of(_BUILT_IN), _CORE)
         if installed:
             disabled = [disable] if isinstance(disable, str) else list(disable)
@@ -156,6 +157,14 @@ class Registry:
         failed = [attrs.asdict(failure) for failure in self._failed]
         return {f"{kind}s": rows(kind) for kind in _KINDS} | {"failed": failed}
 
+    def _versions(self) -> dict[str, str]:
+        """Each plugin's release; for one that is not installed, what it registers."""
+        versions = dict(self._releases)
+        for (_, key), owner in sorted(self._owners.items()):
+            if owner not in self._releases and owner != _CORE:
+                versions[owner] = f"{versions.get(owner, 'unversioned, with')} {key}"
+        return versions
+
     def _sorted(self, kind: str) -> Mapping[str, Any]:
         return MappingProxyType(dict(sorted(self._entries[kind].items())))
 
@@ -163,11 +172,15 @@ class Registry:
         def order(point: Any) -> tuple[bool, str, str]:
             return getattr(point.dist, "name", "") != _CORE, point.name, point.value
 
-        for point in sorted(entry_points(group=_CORE), key=order):
+        points, broken = entry_points_of(_CORE)
+        for name, problem in broken.items():
+            self._failed.append(PluginFailure(name, f"entry_points.txt: {_describe(problem)}"))
+        for point in sorted(points, key=order):
             if point.name in disabled:
                 continue
             try:
                 self.register(point.load(), point.name)
+                self._releases[point.name] = getattr(point.dist, "version", "")
             except (Exception, SystemExit) as error:
                 self._failed.append(PluginFailure(point.name, _describe(error)))
 

@@ -44,6 +44,7 @@ def test_limits_under_a_memory_cap(tmp_path):
         "huge.toml": ("", "limit of 10 MB"),
         "rows.csv": ("strike\n" + "100\n" * 1_000_001, "limit of 1,000,000"),
         "wide.csv": ("strike" + ",x" * 2000 + "\n1\n", "more columns"),
+        "commas.csv": ("strike\n100" + "," * 40_000_000, "characters a row"),
         "huge.csv": ("", "limit of 200 MB"),
     }
     commands = []

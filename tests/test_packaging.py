@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
@@ -78,3 +79,27 @@ def test_a_read_only_install_prices_outside_the_checkout(source, tmp_path):
     assert printed["price"] == pytest.approx(3.973479, abs=1e-4)
     assert len(printed["files"]) > 5
     assert all(file.startswith(str(site)) for file in printed["files"])
+
+
+@pytest.mark.slow
+def test_the_lowest_versions_that_we_allow_work(tmp_path):
+    """This one needs a package index."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = (project["optional-dependencies"][name] for name in ("plot", "excel", "pandas"))
+    lowest = [each.replace(">=", "==") for each in sum(extras, project["dependencies"])]
+    call(sys.executable, "-m", "venv", tmp_path / "lowest")
+    python = tmp_path / "lowest" / ("Scripts" if os.name == "nt" else "bin") / "python"
+    call(python, "-m", "pip", "install", *lowest, "pytest", "hypothesis", "QuantLib", ROOT)
+    tests = "tests/cli/test_price.py", "tests/book/test_layouts.py", "tests/model/test_dates.py"
+    call(
+        python,
+        "-m",
+        "pytest",
+        "-o",
+        "pythonpath=.",
+        "-k",
+        "not plugin",
+        *tests,
+        cwd=ROOT,
+        env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
+    )

@@ -9,7 +9,7 @@ import pytest
 
 import pidesplit as ps
 from pidesplit import registry as registry_module
-from tests.support import MARKET, MERTON, PLAIN, put
+from tests.support import MARKET, MERTON, PLAIN, ROOT, command, put
 
 MODEL = ps.Model(PLAIN.diffusion, [MERTON])
 STEP = """
@@ -75,14 +75,26 @@ def test_faulty_plugins_are_listed_and_the_rest_load(install, run):
 
 def test_the_order_of_discovery_decides_nothing(install, monkeypatch):
     install(one=source("b_tied"), two=source("a_tied"), three=source("a_tied"))
-    found = list(registry_module.entry_points(group="pidesplit"))
+    found = registry_module.entry_points_of("pidesplit")[0]
     outcomes = set()
     for order in found, found[::-1]:
-        monkeypatch.setattr(registry_module, "entry_points", lambda group, order=order: order)
+        monkeypatch.setattr(registry_module, "entry_points_of", lambda _, order=order: (order, {}))
         registry = ps.Registry()
         result = ps.price(MODEL, put(), MARKET, registry=registry)
         outcomes.add((result.price, result.schedule[0].step, registry.failed[0].name))
     assert [outcome[1:] for outcome in outcomes] == [("a_tied", "two")]
+
+
+def test_broken_entry_points_spoil_only_their_own_package(tmp_path):
+    for name, text in ("other", "[console_scripts]\nno equals sign"), ("ours", "[pidesplit]\nbad"):
+        folder = tmp_path / f"{name}-1.0.dist-info"
+        folder.mkdir()
+        (folder / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1.0\n")
+        (folder / "entry_points.txt").write_text(text)
+    priced = command("price", ROOT / "docs/examples/variance_gamma.toml", PYTHONPATH=str(tmp_path))
+    assert (priced.returncode, priced.stderr) == (0, "")
+    listed = command("plugins", "--json", PYTHONPATH=str(tmp_path))
+    assert [each["name"] for each in json.loads(listed.stdout)["failed"]] == ["ours"]
 
 
 def test_a_disabled_plugin_is_not_even_imported(install, monkeypatch):

@@ -2,29 +2,34 @@
 
 from __future__ import annotations
 
+import datetime
 import difflib
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Iterator, KeysView, Mapping, Sequence, ValuesView
+from itertools import islice, pairwise
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
 
+from pidesplit._inputs.dates import date_of
 from pidesplit._inputs.errors import MISSING, InputError
 from pidesplit._inputs.spelling import Unit, read_number
 
 T = TypeVar("T")
+# Years, until a date is given. Solvers see only copies in years.
+Time: TypeAlias = float | Any
 
 # Daily dates for 75 years.
 MOST_ITEMS = 20_000
+_NOT_NUMBERS = bool, np.timedelta64
 
 
 @attrs.frozen(kw_only=True)
 class Bounds:
     """The range that a finite number must lie in. It may be given as text: with a `unit`, also
-    as a percentage or as a tenor."""
+    as a percentage or as a tenor. A time may be a date, which is kept as one."""
 
     above: float | None = None
     at_least: float | None = None
@@ -32,10 +37,17 @@ class Bounds:
     at_most: float | None = None
     unit: Unit | None = None
 
-    def check(self, name: str, value: object) -> float:
+    def check(self, name: str, value: object) -> Time:
+        if self.unit == "time" and not (type(value) is float and value < 1e7):
+            if isinstance(value, datetime.timedelta | np.timedelta64):
+                value = _days(name, value) / 365
+            elif date := date_of(name, value):
+                return date
         if isinstance(value, str):
             value = read_number(name, value, self.unit)
-        if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
+        if type(value) is not float and (
+            isinstance(value, _NOT_NUMBERS) or not isinstance(value, Real)
+        ):
             raise InputError(name, value, "must be a number")
         try:
             number = float(value)
@@ -55,6 +67,42 @@ class Bounds:
 
 
 TIMES = Bounds(at_least=0, unit="time")
+
+
+def _days(name: str, span: Any) -> float:
+    try:
+        return float(np.timedelta64(span) / np.timedelta64(1, "D"))
+    except TypeError:
+        raise InputError(name, span, "must be a span of days, weeks or less") from None
+
+
+class Numbers(tuple[Any, ...]):
+    """A list that is known to be within `bounds`, so that a book's rows can share a long one at no
+    cost."""
+
+    bounds: Bounds
+    has_dates = increasing = False
+    _hash: int | None = None
+    _converted: tuple[object, Numbers] | None = None
+
+    def converted(self, key: object, convert: Callable[[], list[float]]) -> Numbers:
+        """What `convert` gives, which is kept for the last `key`."""
+        if (kept := self._converted) is None or kept[0] is not key:
+            result = Numbers(convert())
+            result.bounds, result.increasing = TIMES, self.increasing
+            kept = self._converted = key, result
+        return kept[1]
+
+    def __hash__(self) -> int:
+        if self._hash is None:
+            self._hash = super().__hash__()
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or super().__eq__(other)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
 
 
 def checked(check: Callable[[str, Any], Any], default: Any = attrs.NOTHING) -> Any:
@@ -116,8 +164,11 @@ def hint(value: object, options: Iterable[str]) -> str:
 
 
 def items(name: str, value: object, most: int = MOST_ITEMS) -> list[Any]:
-    if isinstance(value, np.ndarray) and value.ndim > 0:
-        value = value.tolist()
+    if hasattr(value, "__array__") and (array := np.asarray(value)).ndim > 0:
+        # As Python objects, times in nanoseconds would be bare integers.
+        value = list(array) if array.dtype.kind in "mM" else array.tolist()
+    elif isinstance(value, KeysView | ValuesView | Iterator):
+        value = list(islice(value, most + 1))
     if isinstance(value, str | bytes) or not isinstance(value, Sequence):
         raise InputError(name, value, "must be a list")
     if len(value) > most:
@@ -125,17 +176,25 @@ def items(name: str, value: object, most: int = MOST_ITEMS) -> list[Any]:
     return list(value)
 
 
-def numbers(name: str, value: object, bounds: Bounds) -> tuple[float, ...]:
-    return tuple(bounds.check(f"{name}[{i}]", item) for i, item in enumerate(items(name, value)))
+def numbers(name: str, value: object, bounds: Bounds) -> Numbers:
+    if isinstance(value, Numbers) and value.bounds == bounds:
+        return value
+    result = Numbers(bounds.check(f"{name}[{i}]", x) for i, x in enumerate(items(name, value)))
+    result.bounds = bounds
+    result.has_dates = bounds.unit == "time" and not all(type(each) is float for each in result)
+    return result
 
 
-def increasing(name: str, value: object, bounds: Bounds) -> tuple[float, ...]:
+def increasing(name: str, value: object, bounds: Bounds) -> Numbers:
+    """A date and a time are compared once both are in years."""
     result = numbers(name, value, bounds)
     if not result:
         raise InputError(name, value, "must not be empty")
-    for i, (before, after) in enumerate(pairwise(result), start=1):
-        if after <= before:
-            raise InputError(f"{name}[{i}]", after, f"must be greater than the {before:g} before")
+    for i, (before, after) in enumerate(() if result.increasing else pairwise(result), start=1):
+        if type(after) is type(before) and after <= before:
+            shown, limit = (after, f"{before:g}") if type(after) is float else (str(after), before)
+            raise InputError(f"{name}[{i}]", shown, f"must be greater than the {limit} before")
+    result.increasing = True
     return result
 
 

@@ -40,7 +40,11 @@ def read_number(name: str, text: str, unit: Unit | None = None, marks: str = "."
         cleaned = cleaned.replace(grouped[1], "")
     cleaned = cleaned.replace(",", ".")
     if not _PLAIN.fullmatch(cleaned):
-        also = {"percent": " or a percentage", "time": " of years, or a tenor such as 3M", None: ""}
+        also = {
+            "percent": " or a percentage",
+            "time": " of years, a date, or a tenor such as 3M",
+            None: "",
+        }
         raise InputError(name, text, f"must be a finite number{also[unit]}")
     if percent:  # Moving the exponent makes "5.1%" the very same float as 0.051.
         digits, _, exponent = cleaned.partition("e")

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import attrs
 
 from pidesplit._inputs.errors import InputError
+from pidesplit.book._implied import with_volatilities
 from pidesplit.book._sharing import groups_of, value_group
+from pidesplit.book._software import differences, software_of
 from pidesplit.book._valuation import Valuation
 from pidesplit.jobs import Job
 from pidesplit.registry import Registry, installed_registry
@@ -34,23 +36,38 @@ class _Task:
 
     groups: Sequence[Mapping[int, Job]]
     registry: Registry | None
+    software: Mapping[str, str]
 
     def failed(self, error: BaseException) -> Finished:
         failure = Valuation(error=f"not priced: {type(error).__name__}: {error}")
         return Finished({index: failure for group in self.groups for index in group}, lost=True)
 
 
-def _run(task: _Task) -> Finished:
+def _price_task(task: _Task) -> Finished:
     registry = task.registry or installed_registry()
+    if unlike := differences(task.software, software_of(registry)):
+        return task.failed(RuntimeError(f"a worker has other software: {unlike}"))
     valuations: dict[int, Valuation] = {}
     lost = False
     for group in task.groups:
         try:
-            valuations.update(zip(group, value_group([*group.values()], registry), strict=True))
+            distinct, places = _distinct([*group.values()])
+            valued = with_volatilities(distinct, value_group(distinct, registry), registry)
+            valuations.update(zip(group, (valued[place] for place in places), strict=True))
         except Exception as error:
-            valuations.update(_Task([group], None).failed(error).valuations)
+            valuations.update(attrs.evolve(task, groups=[group]).failed(error).valuations)
             lost = True
     return Finished(valuations, lost)
+
+
+def _distinct(jobs: Sequence[Job]) -> tuple[list[Job], list[int]]:
+    """A group's different jobs, and which of them each one is."""
+    try:
+        found = {job.contract: job for job in jobs}
+    except TypeError:  # A contract with no hash is in a group of its own.
+        return list(jobs), list(range(len(jobs)))
+    places = {contract: place for place, contract in enumerate(found)}
+    return list(found.values()), [places[job.contract] for job in jobs]
 
 
 def price_many(
@@ -69,6 +86,7 @@ def price_many(
     for index, job in indexed.items():
         if not isinstance(job, Job):
             raise InputError(f"jobs[{index}]", job, "must be a pidesplit.Job")
+        indexed[index] = job.in_years()
     done: dict[int, Valuation] = {}
     for finished in as_finished(indexed, (), executor, registry):
         done.update(finished.valuations)
@@ -89,10 +107,11 @@ def as_finished(
         for group in groups_of(jobs)
         if not all(index in done for index in group)
     ]
+    software = software_of(registry or installed_registry())
     if executor is None:
-        return (_run(_Task([group], registry)) for group in groups)
+        return (_price_task(_Task([group], registry, software)) for group in groups)
     size = min(max(len(groups) // _ENOUGH_TASKS, 1), _MOST_SOLVES_A_TASK)
-    tasks = (_Task(groups[i : i + size], registry) for i in range(0, len(groups), size))
+    tasks = (_Task(groups[i : i + size], registry, software) for i in range(0, len(groups), size))
     return _on_executor(tasks, executor)
 
 
@@ -111,7 +130,7 @@ def _on_executor(tasks: Iterable[_Task], executor: Executor) -> Iterator[Finishe
     try:
         for task in tasks:
             try:
-                future = executor.submit(_run, task)
+                future = executor.submit(_price_task, task)
             except Exception as error:
                 yield task.failed(error)
                 continue

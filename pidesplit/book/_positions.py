@@ -1,37 +1,39 @@
-"""From a book's rows and the job's defaults to contracts."""
+"""From a book's records and the job's defaults to jobs."""
 
 from __future__ import annotations
 
 import contextlib
-import re
+import datetime
 from collections.abc import Container, Mapping
 from typing import Any, NamedTuple
 
 import attrs
 
 from pidesplit._inputs.errors import InputError
-from pidesplit._inputs.fields import Bounds, hint, table
-from pidesplit._inputs.spelling import Unit, decimal_mark_of, is_ambiguous, read_number
-from pidesplit.book._table import BARRIER_COLUMNS, COLUMNS, CONTRACT_COLUMNS, Record, Table
+from pidesplit._inputs.fields import TIMES, hint, increasing, table
+from pidesplit.book._cells import fields_of
+from pidesplit.book._headers import BARRIER_FIELDS, CONTRACT_FIELDS
+from pidesplit.book._parameters import Variants
+from pidesplit.book._reading import Reading, Record
 from pidesplit.contracts import Claim
-from pidesplit.jobs._job import contract_of
+from pidesplit.jobs._job import Job, contract_of
+from pidesplit.model._term import TermStructure
 from pidesplit.registry import Registry
 
-_NUMBERS: Mapping[str, Unit | None] = {
-    **dict.fromkeys(("strike", "payout", "lower", "upper", "rebate", "quantity")),
-    **dict.fromkeys(("maturity", "window_start", "window_end"), "time"),
-}
-_BARRIER_CELLS = *BARRIER_COLUMNS, "window_start", "window_end"
+_BARRIER_CELLS = *BARRIER_FIELDS, "window_start", "window_end"
 
 
 class Position(NamedTuple):
-    """One row: a `contract`, or the `error` that says why it has none."""
+    """One row: a `job` in years, or the `error` that says why it has none. `quantity` is negative
+    if it is sold."""
 
     line: int
     id: str
-    quantity: float | None
-    contract: Claim | None
-    error: str | None
+    job: Job | None = None
+    quantity: float | None = None
+    multiplier: float | None = None
+    expiry: datetime.date | None = None
+    error: str | None = None
 
 
 def default_type(defaults: object) -> str:
@@ -39,29 +41,52 @@ def default_type(defaults: object) -> str:
 
 
 def positions_of(
-    book: Table, defaults: object, decimal: str | None, registry: Registry
+    reading: Reading, template: Job, defaults: object, registry: Registry
 ) -> list[Position]:
     """`defaults` is the job's contract table, which need not be whole."""
-    kinds = {name: attrs.fields_dict(registry.contracts[name]) for name in sorted(book.types)}
+    kinds = {name: attrs.fields_dict(registry.contracts[name]) for name in sorted(reading.types)}
     keys = [key for own in kinds.values() for key in own] or ["barrier"]
-    contract = _known("contract", defaults, tuple(dict.fromkeys((*CONTRACT_COLUMNS, *keys))))
+    contract = _known("contract", defaults, tuple(dict.fromkeys((*CONTRACT_FIELDS, *keys))))
     barrier = _default_barrier(contract.pop("barrier", None) or {})
-    marks = _marks(book, decimal)
-    book.notices.extend(_thousands_notice(book, marks) if not decimal else ())
+    contract, barrier = _checked_once(contract), _checked_once(barrier)
+    market, variants = template.market, Variants(template.in_years())
     positions = []
-    for count, record in enumerate(book.records, start=1):
-        name = record.cells.get("id", str(count))
+    for count, record in enumerate(reading.records, start=1):
+        name = _name_of(record, count)
         try:
             if record.fault:
                 raise ValueError(record.fault)
-            fields = _fields(record, marks)
-            quantity = Bounds().check("quantity", fields.pop("quantity", 1))
-            terms = _contract(fields, contract, barrier, kinds, registry)
-            positions.append(Position(record.line, name, quantity, terms, None))
+            fields = fields_of(record, reading, market.date)
+            weights = fields.pop("quantity"), fields.pop("multiplier")
+            job = variants.with_({path: fields.pop(path) for path in [*fields] if "." in path})
+            terms: Any = _contract(fields, contract, barrier, kinds, registry)
+            expiry = terms.maturity if isinstance(terms.maturity, datetime.date) else None
+            job = attrs.evolve(job, contract=market._timed(terms, "contract"))
+            positions.append(Position(record.line, name, job, *weights, expiry))
         except ValueError as error:
             reason = str(error).removeprefix("contract.").removeprefix("barrier.")
-            positions.append(Position(record.line, name, None, None, reason))
+            positions.append(Position(record.line, name, error=reason))
     return positions
+
+
+def _name_of(record: Record, count: int) -> str:
+    if record.half is None:
+        return record.cells.get("id") or record.cells.get("symbol") or str(count)
+    row = record.cells.get("id", (count + 1) // 2)
+    return record.cells.get("symbol", f"{row} {record.half}")
+
+
+def _checked_once(value: Any, name: str = "") -> Any:
+    """The defaults with their lists of times checked now, and not again for each row. One that is
+    wrong is left for the rows to report."""
+    with contextlib.suppress(InputError):
+        if isinstance(value, list) and name in ("exercise", "monitoring", "dates"):
+            return increasing(name, value, TIMES)
+        if isinstance(value, dict) and value.keys() == {"times", "values"}:
+            return TermStructure(**value)
+    if isinstance(value, dict):
+        return {key: _checked_once(item, key) for key, item in value.items()}
+    return [*map(_checked_once, value)] if isinstance(value, list) else value
 
 
 def _known(name: str, value: object, keys: tuple[str, ...]) -> dict[str, Any]:
@@ -72,84 +97,12 @@ def _known(name: str, value: object, keys: tuple[str, ...]) -> dict[str, Any]:
     return fields
 
 
-def _marks(book: Table, decimal: str | None) -> str:
-    """How to read 1.250 and 1,250: by the mark that the book's other numbers prove; with no such
-    number, by the one that goes with its delimiter. If they prove both, neither is read."""
-    cells = (
-        cell for record in book.records for name, cell in record.cells.items() if _is_numeric(name)
-    )
-    proven = {decimal} if decimal else {decimal_mark_of(cell) for cell in cells} - {None}
-    if not proven:
-        return "," if book.delimiter == ";" else "."
-    if len(proven) == 2:
-        return "." if book.delimiter == "," else ""
-    if proven == {"."}:
-        return ".,"
-    # Between commas, a decimal comma is more likely one stray cell than the book's custom.
-    return "," if book.delimiter == "," and not decimal else ",."
-
-
-def _thousands_notice(book: Table, marks: str) -> list[str]:
-    for record in book.records if len(marks) == 2 else ():
-        for name, cell in record.cells.items():
-            if _is_numeric(name) and is_ambiguous(cell) and marks[1] in cell:
-                reason = f"since other numbers have {marks[0]!r} as their decimal mark"
-                return [
-                    f"line {record.line}: {cell} is read as {cell.replace(marks[1], '')}, {reason}"
-                ]
-    return []
-
-
-def _fields(record: Record, marks: str) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for name, cell in record.cells.items():
-        if name in ("lower", "upper", "window") and cell.lower() == "none":
-            fields[name] = None
-        elif name in _NUMBERS:
-            fields[name] = read_number(name, cell, _NUMBERS[name], marks)
-        elif name in ("exercise", "monitoring", "window"):
-            fields[name] = _dates(name, cell, marks)
-        elif name not in COLUMNS:
-            fields[name] = _own_field(name, cell, marks)
-        elif name != "id":
-            fields[name] = cell
-    return fields
-
-
-def _is_numeric(column: str) -> bool:
-    return column in _NUMBERS or column not in COLUMNS
-
-
-def _own_field(name: str, cell: str, marks: str) -> object:
-    """A plugin's field: a number or a list of times if it reads as one, or else text."""
-    if is_ambiguous(cell):
-        return read_number(name, cell, None, marks)
-    with contextlib.suppress(InputError):
-        return read_number(name, cell, None, marks)
-    with contextlib.suppress(InputError):
-        return _dates(name, cell, marks)
-    return cell
-
-
-def _dates(name: str, cell: str, marks: str) -> object:
-    """A keyword or a count as it stands. Times are separated by spaces, ; or |, or by commas
-    that cannot be decimal marks."""
-    inner = cell.strip("[]() ")
-    if count := re.fullmatch(r"(\d+)[.,]0{1,2}", cell):
-        return count[1]
-    commas = "," if "." in inner and not marks.startswith(",") else r",(?!\d)|(?<!\d),"
-    parts = [part for part in re.split(rf"[\s;|]|{commas}", inner) if part]
-    if len(parts) == 1 and inner == cell:
-        return cell
-    return [read_number(name, part, "time", marks[:1]) for part in parts]
-
-
 def _default_barrier(value: object) -> dict[str, Any] | list[Any]:
     if isinstance(value, list) and len(value) > 1:
         entries = enumerate(value)
-        return [_known(f"contract.barrier[{i}]", each, BARRIER_COLUMNS) for i, each in entries]
+        return [_known(f"contract.barrier[{i}]", each, BARRIER_FIELDS) for i, each in entries]
     return _known(
-        "contract.barrier", value[0] if isinstance(value, list) else value, BARRIER_COLUMNS
+        "contract.barrier", value[0] if isinstance(value, list) else value, BARRIER_FIELDS
     )
 
 
@@ -181,7 +134,7 @@ def _barrier(cells: Mapping[str, Any], default: dict[str, Any] | list[Any], matu
             rule = "the job's barrier is a list, and a row cannot say which of them this is for"
             raise InputError(key, value, rule)
         return default
-    given = {key: cells[key] for key in BARRIER_COLUMNS if key in cells}
+    given = {key: cells[key] for key in BARRIER_FIELDS if key in cells}
     if "window_start" in cells or "window_end" in cells:
         if "window" in given:
             raise InputError("window", given["window"], "give it or window_start and window_end")

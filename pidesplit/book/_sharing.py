@@ -15,16 +15,16 @@ import attrs
 
 from pidesplit._inputs.errors import InputError, PluginError, SolverError
 from pidesplit._result import Quote, Result
-from pidesplit.book._black import discount, implied_volatility
 from pidesplit.book._valuation import Valuation
 from pidesplit.contracts import Digital, Vanilla
 from pidesplit.engine._request import Request
 from pidesplit.jobs import Job
 from pidesplit.model import Model
+from pidesplit.model._curve import discount
 from pidesplit.registry import Registry
 
 # A longer ladder is cut, so that workers can share it.
-_MOST_ROWS = 500
+_MOST_STRIKES = 500
 
 
 def groups_of(jobs: Mapping[int, Job]) -> list[list[int]]:
@@ -47,8 +47,14 @@ def groups_of(jobs: Mapping[int, Job]) -> list[list[int]]:
         groups[settings[identity], _hashable(terms, index)].append(index)
     result = []
     for group in groups.values():
-        group.sort(key=lambda index: getattr(jobs[index].contract, "strike", 0))
-        result += [group[i : i + _MOST_ROWS] for i in range(0, len(group), _MOST_ROWS)]
+        by_strike: dict[Any, list[int]] = defaultdict(list)
+        for index in group:
+            by_strike[_hashable(getattr(jobs[index].contract, "strike", 0), 0)].append(index)
+        rungs = [by_strike[strike] for strike in sorted(by_strike)]
+        for first in range(0, len(rungs), _MOST_STRIKES):
+            result.append(
+                [index for rung in rungs[first : first + _MOST_STRIKES] for index in rung]
+            )
     return result
 
 
@@ -121,7 +127,7 @@ def _solve(
 def _value_one(job: Job, registry: Registry) -> Valuation:
     result = _solve(job, (), (), registry)
     asked = {name: result.sensitivities[name] for name in map(str, job.report.sensitivities)}
-    return _valuation(job, result, result.warnings, asked)
+    return _valuation(result, result.warnings, asked)
 
 
 def _ladder(jobs: Sequence[Job], registry: Registry) -> list[Valuation]:
@@ -139,7 +145,7 @@ def _ladder(jobs: Sequence[Job], registry: Registry) -> list[Valuation]:
     )
     result = _solve(shared, spots, [_scales_of(each, base.strike) for each in terms], registry)
     return [
-        _valuation(job, _rescaled(quote, job, base.strike), result.warnings, {})
+        _valuation(_rescaled(quote, job, base.strike), result.warnings, {})
         for job, quote in zip(jobs, result.ladder, strict=True)
     ]
 
@@ -174,12 +180,8 @@ def _rescaled(quote: Quote, job: Job, base_strike: float) -> Quote:
 
 
 def _valuation(
-    job: Job, quote: Quote | Result, warnings: Sequence[str], sensitivities: Mapping[str, float]
+    quote: Quote | Result, warnings: Sequence[str], sensitivities: Mapping[str, float]
 ) -> Valuation:
-    volatility = None
-    if isinstance(job.contract, Vanilla) and _has_parity(job.contract):
-        error = quote.error_estimate or 0.0
-        volatility = implied_volatility(job.contract, job.market, quote.price, error)
     return Valuation(
         price=quote.price,
         delta=quote.delta,
@@ -187,7 +189,6 @@ def _valuation(
         theta=quote.theta,
         error_estimate=quote.error_estimate,
         greek_errors=quote.greek_errors,
-        implied_volatility=volatility,
         sensitivities=sensitivities,
         error="; ".join(warnings) or None,
     )

@@ -1,4 +1,4 @@
-"""The command line. Exit status: 0 done, 2 bad input, 1 anything else."""
+"""The command line. Exit status: 0 done, 2 bad input, 130 interrupted, 1 anything else."""
 
 from __future__ import annotations
 
@@ -57,5 +57,7 @@ def main() -> None:
         if os.environ.get("PIDESPLIT_DEBUG"):
             raise
         expected = isinstance(error, InputError | PluginError | SolverError | OSError)
-        complain("error", str(error) if expected else f"{type(error).__name__}: {error}")
+        message = str(error) if expected else f"{type(error).__name__}: {error}"
+        for line in message.split("\n"):
+            complain("error", line)
         sys.exit(2 if isinstance(error, InputError) else 1)

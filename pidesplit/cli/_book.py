@@ -11,6 +11,7 @@ import typer
 from pidesplit.book import BookSummary, price_book
 from pidesplit.cli._executors import executor_for
 from pidesplit.cli._output import (
+    INTERRUPTED,
     JobArgument,
     JsonOption,
     complain,
@@ -19,13 +20,23 @@ from pidesplit.cli._output import (
     progress_bar,
     say,
 )
+from pidesplit.cli._table_options import (
+    ColumnOption,
+    DatesOption,
+    DecimalOption,
+    EncodingOption,
+    IgnoreOption,
+    SheetOption,
+    assignments,
+    ignored,
+)
 
 _ERRORS_SHOWN = 10
 
 
 def book(
     job: JobArgument,
-    path: Annotated[Path, typer.Argument(metavar="BOOK", help="A CSV file, a contract a row.")],
+    path: Annotated[Path, typer.Argument(metavar="BOOK", help="A CSV or .xlsx file of positions.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the results.")],
     workers: Annotated[int, typer.Option(metavar="N", help="Processes on this machine.")] = 1,
     scheduler: Annotated[
@@ -34,13 +45,12 @@ def book(
     resume: Annotated[
         bool, typer.Option("--resume", help="Keep the rows that an interrupted run finished.")
     ] = False,
-    ignore: Annotated[str, typer.Option(metavar="A,B", help="Columns to leave unread.")] = "",
-    encoding: Annotated[
-        str | None, typer.Option(help="The book's encoding, such as cp1250.")
-    ] = None,
-    decimal: Annotated[
-        str | None, typer.Option(metavar="MARK", help="The book's decimal mark.")
-    ] = None,
+    ignore: IgnoreOption = None,
+    column: ColumnOption = None,
+    dates: DatesOption = None,
+    sheet: SheetOption = None,
+    encoding: EncodingOption = None,
+    decimal: DecimalOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Price a book of contracts under one job's model and market."""
@@ -51,7 +61,10 @@ def book(
                 path,
                 out,
                 resume=resume,
-                ignore=[name for name in ignore.split(",") if name.strip()],
+                ignore=ignored(ignore),
+                columns=assignments(column),
+                dates=dates,
+                sheet=sheet,
                 encoding=encoding,
                 decimal=decimal,
                 executor=executor,
@@ -59,7 +72,7 @@ def book(
             )
     except KeyboardInterrupt:
         complain("error", "interrupted; the finished rows are kept, and --resume prices the rest")
-        raise typer.Exit(1) from None
+        raise typer.Exit(INTERRUPTED) from None
     for notice in summary.notices:
         complain("warning", notice)
     for error in summary.errors[:_ERRORS_SHOWN]:
@@ -76,7 +89,8 @@ def book(
 
 def _print_summary(summary: BookSummary, out: Path) -> None:
     resumed = f" ({summary.resumed} from the earlier run)" if summary.resumed else ""
-    say(f"Priced {summary.priced} of {summary.rows} rows{resumed}, into {out}")
+    skipped = f"; skipped {summary.skipped} as comments or totals" if summary.skipped else ""
+    say(f"Priced {summary.priced} of {summary.rows} rows{resumed}, into {out}{skipped}")
     totals = (
         (name.replace("_", " "), format(total, ".2g" if "error" in name else ".10g"))
         for name, total in summary.totals.items()

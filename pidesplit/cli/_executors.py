@@ -1,33 +1,36 @@
-"""The executors behind --workers and --scheduler."""
+"""The executors that --workers and --scheduler choose."""
 
 from __future__ import annotations
 
 import contextlib
-import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 
 from pidesplit import InputError
 from pidesplit._inputs.fields import Bounds, whole_number
-from pidesplit.cli._output import complain, show_warnings_plainly
+from pidesplit.cli._cluster import cluster
+from pidesplit.cli._output import show_warnings_plainly
 from pidesplit.registry import installed_registry
 
-_CONNECT_SECONDS = 10
+# Windows can wait on only so many processes.
+_MOST_WORKERS, _MOST_ON_WINDOWS = 256, 61
 
 
 def executor_for(
     workers: int, scheduler: str | None
 ) -> contextlib.AbstractContextManager[Executor | None]:
-    whole_number("--workers", workers, Bounds(at_least=1, at_most=256))
+    most = _MOST_ON_WINDOWS if sys.platform == "win32" else _MOST_WORKERS
+    whole_number("--workers", workers, Bounds(at_least=1, at_most=most))
     if scheduler is None:
         return _processes(workers) if workers > 1 else contextlib.nullcontext()
     if workers > 1:
         raise InputError("--workers", workers, "give --workers or --scheduler, not both")
-    return _cluster(scheduler)
+    return cluster(scheduler)
 
 
 @contextlib.contextmanager
@@ -61,22 +64,3 @@ def _start_worker() -> None:
     threading.Thread(target=leave_with_parent, daemon=True).start()
     show_warnings_plainly()
     installed_registry()
-
-
-@contextlib.contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client
-    except ImportError:
-        rule = "needs Dask: install pidesplit's `dask` extra"
-        raise InputError("--scheduler", address, rule) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # It logs tracebacks.
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError("--scheduler", address, f"cannot be reached: {error}") from None
-    with client:
-        if not client.nthreads():
-            complain("warning", f"the scheduler at {address} has no workers yet; waiting for one")
-        # Pure tasks would be hashed, and shared with another run's.
-        yield client.get_executor(pure=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -71,7 +72,7 @@ def price(
     for message in result.warnings:
         complain("warning", message)
     if plot is not None:
-        save_figure(price_figure(job, result), plot)
+        save_figure(price_figure(job.in_years(), result), plot)
     if result.converged is False:
         raise typer.Exit(1)
 
@@ -81,6 +82,10 @@ def _numbers(text: str) -> list[float]:
         return [float(part) for part in text.split(",")]
     except ValueError:
         raise InputError("--spots", text, "must be numbers separated by commas") from None
+
+
+def _when(time: float, date: datetime.date | None) -> str:
+    return f"{date} ({time:.4f})" if date else f"{time:.5g}"
 
 
 def _greek(quote: Quote | Result, name: str) -> str:
@@ -98,7 +103,7 @@ def _print_solutions(result: Result, spots: Sequence[float]) -> None:
             i = np.clip(np.searchsorted(nodes, spot), 1, nodes.size - 1)
             price -= gamma * (spot - nodes[i - 1]) * (nodes[i] - spot) / 2
             figures = [f"{figure:.5g}" for figure in (price, delta, gamma)]
-        return [f"{solution.time:.5g}", f"{spot:.7g}", *figures]
+        return [_when(solution.time, solution.date), f"{spot:.7g}", *figures]
 
     if result.solutions:
         print_table(
@@ -132,7 +137,10 @@ def _print_result(result: Result) -> None:
         print_table(
             "Jump steps",
             ("leg", ">from", ">to", "step", "reason"),
-            ((e.leg, f"{e.start:.4g}", f"{e.end:.4g}", e.step, e.reason) for e in result.schedule),
+            (
+                (e.leg, _when(e.start, e.start_date), _when(e.end, e.end_date), e.step, e.reason)
+                for e in result.schedule
+            ),
         )
     if result.ladder:
         print_table(
@@ -154,5 +162,9 @@ def _print_result(result: Result) -> None:
         print_table(
             "Exercise is best",
             (">at time", ">from spot", ">to spot"),
-            ([f"{x:.5g}" for x in attrs.astuple(r)] for r in regions if r.time in shown),
+            (
+                (_when(r.time, r.date), f"{r.lower:.5g}", f"{r.upper:.5g}")
+                for r in regions
+                if r.time in shown
+            ),
         )

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import csv
 import io
-from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from pidesplit import InputError, PluginError
+from pidesplit._inputs.installed import entry_points_of
 from pidesplit._outputs.figures import require_matplotlib, save_figure
 from pidesplit._outputs.files import write_whole
 from pidesplit.cli._output import print_table, progress_bar, say
@@ -26,7 +26,8 @@ def reproduce(
     except OSError as error:
         raise InputError("--out", str(out), f"must be a folder: {error.strerror}") from None
     # The experiments belong to the paper's plugin, which the core may not import.
-    experiments = [each for point in entry_points(group="pidesplit.paper") for each in point.load()]
+    points, _ = entry_points_of("pidesplit.paper")
+    experiments = [each for point in points for each in point.load()]
     if not experiments:
         raise PluginError("the paper's plugin is not installed; install pidesplit again")
     reports = []

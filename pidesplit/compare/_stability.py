@@ -59,7 +59,7 @@ def stability(
     from pidesplit.numerics import SpotGrid
     from pidesplit.testing._bench import Bench, call
 
-    registry = registry or installed_registry()
+    job, registry = job.in_years(), registry or installed_registry()
     (step,) = step_names(job, [step], leg, registry)
     cells = whole_number("cells", cells, Bounds(at_least=8, at_most=2048))
     dt = job.contract.maturity / 32 if dt is None else Bounds(above=0).check("dt", dt)

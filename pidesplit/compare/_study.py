@@ -63,7 +63,7 @@ def compare(
     """
     if not isinstance(job, Job):
         raise InputError("job", job, "must be a pidesplit.Job")
-    registry = registry or installed_registry()
+    job, registry = job.in_years(), registry or installed_registry()
     schemes = {"adi": adi, "splitting": splittings, "pade": pade, "theta": theta}
     methods = methods_of(job, steps, leg, schemes, solvers or {}, registry)
     axes = ["spot", "variance", "time"] if job.model.factors_at(0.0) else ["spot", "time"]

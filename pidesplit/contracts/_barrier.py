@@ -8,6 +8,7 @@ from typing import Any
 
 import attrs
 
+from pidesplit._inputs.dated import holds_dates
 from pidesplit._inputs.errors import MISSING, InputError
 from pidesplit._inputs.fields import TIMES, Bounds, build, checked, choice, increasing, number
 from pidesplit.contracts._claim import Event, Knock, Nodes
@@ -57,7 +58,8 @@ class Barrier:
     def __attrs_post_init__(self) -> None:
         if self.lower is None and self.upper is None:
             raise InputError("lower", MISSING, "a barrier needs lower, upper or both")
-        for time in (*knots_of(self), float("inf")) if self.lower and self.upper else ():
+        comparable = self.lower and self.upper and not holds_dates((self.lower, self.upper))
+        for time in (*knots_of(self), float("inf")) if comparable else ():
             lower, upper = value_at(self.lower, time), value_at(self.upper, time)
             if lower >= upper:
                 raise InputError("lower", lower, f"must be less than upper, {upper:g}")

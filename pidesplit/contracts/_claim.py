@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pidesplit._inputs.callables import evaluate
+from pidesplit._inputs.dated import once_in_years
 from pidesplit._inputs.errors import lacks
 from pidesplit._inputs.fields import Bounds, checked, choice, number, numbers
 
@@ -151,6 +152,12 @@ class Claim:
     examples: ClassVar[Sequence[Mapping[str, Any]]] = ()
 
     maturity: float = number(at_least=0, unit="time")
+
+    @classmethod
+    def __attrs_init_subclass__(cls) -> None:
+        # So no contract, a plugin's included, ever has to compare a date with a time.
+        if check := vars(cls).get("__attrs_post_init__"):
+            cls.__attrs_post_init__ = once_in_years(check)  # type: ignore[attr-defined]
 
     def states(self) -> Sequence[State]:
         """The contract is in the first today."""

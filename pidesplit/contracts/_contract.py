@@ -46,7 +46,7 @@ class Contract(Claim):
             name = "barrier" if barrier is self.barrier else f"barrier[{i}]"
             require_by_maturity(f"{name}.monitoring", barrier.monitoring, self.maturity)
             require_by_maturity(f"{name}.window", barrier.window, self.maturity)
-            if not barrier.continuous and not barrier.dates(self.maturity):
+            if barrier.window and not barrier.continuous and not barrier.dates(self.maturity):
                 raise InputError(f"{name}.window", barrier.window, "must contain a monitoring date")
 
     def value(self, spots: Real) -> Real:

@@ -1,4 +1,4 @@
-"""Schedules of dates: a keyword, a count or a list."""
+"""Schedules of dates: a keyword, a frequency, a count or a list."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from typing import Any, TypeAlias
 
 import attrs
 
+from pidesplit._inputs.dated import Frequency
+from pidesplit._inputs.dates import date_of
 from pidesplit._inputs.errors import InputError
 from pidesplit._inputs.fields import (
     MOST_ITEMS,
@@ -18,6 +20,7 @@ from pidesplit._inputs.fields import (
     increasing,
     whole_number,
 )
+from pidesplit.model._calendar import FREQUENCIES
 
 Dates: TypeAlias = str | int | Sequence[float]
 
@@ -26,15 +29,20 @@ SAME_TIME = 1e-10
 
 
 def dates_field(*keywords: str) -> Any:
-    """A field for one of `keywords` (the first is the default), a count or a list of times."""
-    words = "".join(f"{keyword}, " for keyword in keywords)
+    """A field for one of `keywords` (the first is the default), a frequency, a count or a list of
+    times."""
+    words = "".join(f"{keyword}, " for keyword in (*keywords, *FREQUENCIES))
 
     def check(name: str, value: object) -> Dates:
+        if not isinstance(value, Sequence) or isinstance(value, str):
+            value = [date] if (date := date_of(name, value)) else value
         if isinstance(value, str) and not value.strip().isdecimal():
+            if value.strip().lower() in FREQUENCIES:
+                return Frequency(value.strip().lower())
             if value.strip().lower() in keywords:
                 return value.strip().lower()
             rule = f"must be {words}a count or a list of times"
-            raise InputError(name, value, rule + hint(value, keywords))
+            raise InputError(name, value, rule + hint(value, (*keywords, *FREQUENCIES)))
         if isinstance(value, Real | str):
             return whole_number(name, value, Bounds(at_least=1, at_most=MOST_ITEMS))
         return increasing(name, value, TIMES)
@@ -43,6 +51,8 @@ def dates_field(*keywords: str) -> Any:
 
 
 def times_of(dates: Dates, maturity: float) -> tuple[float, ...]:
+    if isinstance(dates, Frequency):
+        raise InputError("dates", str(dates), "has no times without a market: use Job.in_years")
     if isinstance(dates, str):
         return ()
     if isinstance(dates, int):

@@ -67,13 +67,14 @@ def price(
     # Imported here so that importing pidesplit does not load numba.
     from pidesplit.engine._pricing import price_request
 
+    model, contract, market = market._all_in_years(model, contract)
     request = Request(
         model=model,
         contract=contract,
         market=market,
         solver=solver,
         spots=(market.spot, *numbers("spots", spots, Bounds(above=0))),
-        times=numbers("times", times, TIMES),
+        times=market._timed(numbers("times", times, TIMES), "times"),
         policy=policy,
         registry=registry or installed_registry(),
         progress=progress,

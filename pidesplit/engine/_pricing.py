@@ -9,9 +9,10 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
-from pidesplit._result import Quote, Result, Solution
+from pidesplit._result import ExerciseRegion, Quote, Result, Solution
 from pidesplit.engine._request import Request
 from pidesplit.engine.accuracy._bounds import PriceBounds
 from pidesplit.engine.accuracy._bumps import Bump
@@ -34,6 +35,7 @@ from pidesplit.engine.plan._contract_terms import ContractTerms
 from pidesplit.engine.plan._dividends import dividends_of
 from pidesplit.engine.plan._plan import Plan, plan_of
 from pidesplit.engine.stepping._method import Method
+from pidesplit.model import Market
 from pidesplit.numerics._workers import Workers
 
 _UNIT_CELLS = 16, 4, 4
@@ -57,7 +59,14 @@ def price_request(request: Request, sensitivities: Sequence[str]) -> Result:
         method = Method(plan, solver, request.registry, workers, strictness)
         outcome = _solve(request, plan, method, started, prices=1 + 2 * len(bumps))
         bumped = {name: _derivative(plan, method, outcome, bump) for name, bump in bumps.items()}
-    finest = outcome.finest
+    finest, market = outcome.finest, request.market
+
+    def solution(time: float = 0.0) -> Solution:
+        return _dated(finest.solution(time), market, date=time)
+
+    def exercise_boundary() -> tuple[ExerciseRegion, ...]:
+        return tuple(_dated(each, market, date=each.time) for each in finest.regions.regions())
+
     messages = finest.schedule.warnings()
     if outcome.stop is not None:
         messages += (shortfall(request, outcome),)
@@ -65,15 +74,25 @@ def price_request(request: Request, sensitivities: Sequence[str]) -> Result:
         "grid": finest.grid,
         "adi": finest.adi,
         "splitting": finest.splitting,
-        "schedule": finest.schedule.entries(),
+        "schedule": tuple(
+            _dated(each, market, start_date=each.start, end_date=each.end)
+            for each in finest.schedule.entries()
+        ),
         "exercise_boundary": (),
         "solution": None,
-        "solutions": tuple(map(finest.solution, request.times)),
+        "solutions": tuple(map(solution, request.times)),
         "warnings": messages,
     }
     result = _result(request, outcome.quotes, bumped, started, details)
-    result._defer(exercise_boundary=finest.regions.regions, solution=finest.solution)
+    result._defer(exercise_boundary=exercise_boundary, solution=solution)
     return result
+
+
+def _dated(entry: Any, market: Market, **times: float) -> Any:
+    """The entry with the date of each of these times, if the market has a date."""
+    if market.date is None:
+        return entry
+    return attrs.evolve(entry, **{name: market.date_of(time) for name, time in times.items()})
 
 
 def _solve(request: Request, plan: Plan, method: Method, started: float, prices: int) -> Outcome:
@@ -118,6 +137,7 @@ def _at_expiry(request: Request) -> tuple[Quotes, dict[str, Any]]:
         price=table[PRICE],
         delta=table[DELTA],
         gamma=table[GAMMA],
+        date=request.market.date,
     )
     nothing = dict.fromkeys(("schedule", "exercise_boundary", "warnings"), ())
     return quotes, {

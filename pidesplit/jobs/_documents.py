@@ -9,7 +9,7 @@ import tomllib
 from typing import Any
 
 from pidesplit._inputs.errors import InputError
-from pidesplit.jobs._files import file_error, read_text
+from pidesplit._inputs.files import file_error, read_text
 
 _MOST_BYTES = 10_000_000
 _MOST_DEPTH = 32

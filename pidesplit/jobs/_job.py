@@ -41,6 +41,9 @@ class Job:
     solver: Solver = nested(Solver, Solver())
     report: Report = nested(Report, Report())
 
+    def __attrs_post_init__(self) -> None:
+        self.in_years()
+
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], *, registry: Registry | None = None) -> Job:
         """Check and build a job. `registry` gives the types; by default the installed ones."""
@@ -65,6 +68,14 @@ class Job:
         that a job file cannot express."""
         return plain_data(self, "")
 
+    def in_years(self) -> Job:
+        """The same job with times for its dates and schedules, and forward rates for its curves."""
+        changed: dict[str, Any] = {"market": self.market.in_years()}
+        for name in "model", "contract", "report":
+            changed[name] = self.market._timed(getattr(self, name), name)
+        same = all(value is getattr(self, name) for name, value in changed.items())
+        return self if same else attrs.evolve(self, **changed)
+
     def price(self, **options: Any) -> Result:
         """Price the job. `options` are the keyword arguments of `pidesplit.price`."""
         asked: dict[str, Any] = {
@@ -73,6 +84,12 @@ class Job:
         }
         asked["times"] = self.report.times or ()
         return price(self.model, self.contract, self.market, self.solver, **{**asked, **options})
+
+
+def job_without_contract(data: Mapping[str, Any], registry: Registry | None) -> Job:
+    """For work that brings its own contracts. Any that the data has is left unread."""
+    stand_in = {"contract": {"type": "cash", "maturity": 1}}
+    return Job.from_dict(table("job", data) | stand_in, registry=registry)
 
 
 def _tagged(name: str, value: object, kind: str, registry: Registry) -> Any:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
+from pidesplit._inputs.dated import Frequency
 from pidesplit._inputs.errors import InputError
 from pidesplit.contracts import Claim
 from pidesplit.model import Diffusion, Leg
@@ -23,6 +25,8 @@ def plain_data(value: Any, name: str) -> Any:
         return fields
     if callable(value):
         raise InputError(name, value, "is a Python function, which a job file cannot hold")
+    if isinstance(value, datetime.date | Frequency):
+        return str(value)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, tuple | list):

@@ -1,5 +1,6 @@
 """What is priced: the market, the diffusion and the jump legs. Import these from `pidesplit`."""
 
+from pidesplit.model._curve import Curve
 from pidesplit.model._diffusion import Diffusion
 from pidesplit.model._diffusions import BlackScholes, DoubleHeston, Heston, StochasticSkew
 from pidesplit.model._factors import Factor, VarianceFactor
@@ -15,6 +16,7 @@ __all__ = [
     "CGMY",
     "BlackScholes",
     "CashDividend",
+    "Curve",
     "Diffusion",
     "DoubleHeston",
     "ExponentialMixture",

@@ -10,9 +10,14 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from pidesplit._inputs.dated import once_in_years
 from pidesplit.model._factors import Factor
 from pidesplit.model._leverage import Leverage, LeverageFunction, leverage_field
+from pidesplit.model._parameters import refuse_larger
 from pidesplit.model._term import frozen_at, knots_of
+
+# Beyond this a parameter would drown the others in rounding, or overflow.
+_LARGEST = 1e12
 
 
 @attrs.frozen(kw_only=True)
@@ -33,8 +38,10 @@ class Diffusion:
 
     leverage: LeverageFunction | None = leverage_field()
 
+    @once_in_years
     def __attrs_post_init__(self) -> None:
         if self.at(math.inf) is self:
+            refuse_larger(self, _LARGEST)
             self.validate()
         elif type(self).validate is not Diffusion.validate:
             for time in self.knots():

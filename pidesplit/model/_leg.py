@@ -11,13 +11,17 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pidesplit._inputs.dated import once_in_years
 from pidesplit._inputs.errors import lacks
 from pidesplit._inputs.fields import choice, text
 from pidesplit.model._asymptote import Exponent, extended
 from pidesplit.model._density import DensityExponent
+from pidesplit.model._parameters import refuse_larger
 from pidesplit.model._term import frozen_at, knots_of
 
 _ONE = np.ones(1, dtype=np.complex128)
+# The fourth power of a parameter must not overflow.
+_LARGEST = 1e75
 
 
 @attrs.frozen(kw_only=True)
@@ -43,9 +47,11 @@ class Leg:
     activity: str = choice("sqrt", "linear", default="sqrt")
     step: str = text("auto")
 
+    @once_in_years
     def __attrs_post_init__(self) -> None:
         frozen = self.at(math.inf)
         if frozen is self:
+            refuse_larger(self, _LARGEST)
             self.validate()
         elif type(self).validate is not Leg.validate:
             for time in self.knots():

@@ -1,14 +1,30 @@
-"""Today's spot, the rates and the cash dividends."""
+"""Today's date and spot, the rates and the cash dividends."""
 
 from __future__ import annotations
 
+import datetime
+import functools
 from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import attrs
 
+from pidesplit._inputs.dates import date_of
 from pidesplit._inputs.errors import MISSING, InputError
-from pidesplit._inputs.fields import build, checked, items, number
-from pidesplit.model._term import Parameter, TermStructure, frozen_at, parameter
+from pidesplit._inputs.fields import TIMES, Bounds, build, checked, items, number, one_of
+from pidesplit.model._calendar import DAY_COUNTS, Calendar, calendar_names, calendar_of
+from pidesplit.model._curve import Curve, forward_rates, rate_field
+from pidesplit.model._term import Parameter, TermStructure, frozen_at
+from pidesplit.model._timing import in_years
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+_DAY_COUNT_SPELLINGS = {
+    "act/365": "act/365f",
+    "act/365fixed": "act/365f",
+    "bus/252": "business/252",
+}
 
 
 @attrs.frozen(kw_only=True)
@@ -32,20 +48,77 @@ def _dividends(name: str, value: object) -> tuple[CashDividend, ...]:
     return tuple(build(CashDividend, f"{name}[{i}]", entry) for i, entry in enumerate(entries))
 
 
+def _date(name: str, value: object) -> datetime.date:
+    if (date := date_of(name, value)) is None:
+        raise InputError(name, value, "must be a date, such as 2026-03-02")
+    return date
+
+
+def _day_count(name: str, value: object) -> str:
+    if isinstance(value, str):
+        spelt = "".join(value.lower().split()).replace("actual", "act")
+        value = _DAY_COUNT_SPELLINGS.get(spelt, spelt)
+    return one_of(name, value, DAY_COUNTS)
+
+
 @attrs.frozen(kw_only=True)
 class Market:
     """`rate` is domestic and `dividend` a yield or foreign rate, both continuously compounded."""
 
-    spot: float = number(above=0)
-    rate: Parameter = parameter(unit="percent")
-    dividend: Parameter = parameter(0.0, unit="percent")
+    spot: float = number(above=0, at_least=1e-100, at_most=1e100)
+    rate: Parameter = rate_field()
+    dividend: Parameter = rate_field(0.0)
     cash_dividends: Sequence[CashDividend] = checked(_dividends, ())
+    date: datetime.date | None = checked(_date, None)
+    day_count: str | None = checked(_day_count, None)
+    calendar: Sequence[str] | None = checked(calendar_names, None)
+
+    def __attrs_post_init__(self) -> None:
+        for name in "day_count", "calendar":
+            if self.date is None and getattr(self, name) is not None:
+                raise InputError(name, getattr(self, name), "needs today's date, in market.date")
+        self.in_years()
 
     def knots(self) -> set[float]:
         """The times at which a rate changes."""
-        curves = (each for each in (self.rate, self.dividend) if isinstance(each, TermStructure))
+        timed = self.in_years()
+        curves = (each for each in (timed.rate, timed.dividend) if isinstance(each, TermStructure))
         return {time for curve in curves for time in curve.times[:-1]}
 
     def at(self, time: float) -> Market:
-        """The market with each term structure replaced by its value at `time`."""
-        return frozen_at(self, time)
+        """The market with each term structure or curve replaced by its forward rate at `time`."""
+        return frozen_at(self.in_years(), time)
+
+    def in_years(self) -> Market:
+        """The same market with times for its dates, and forward rates for its curves."""
+        return self._in_years or self
+
+    def time_of(self, date: Any) -> float:
+        """The time to a date, in years by the day count. A tenor or a time is passed through."""
+        return self._timed(TIMES.check("date", date), "date")
+
+    def date_of(self, time: float) -> datetime.date | None:
+        """The day in which a time falls; None if the market has no date."""
+        calendar = self._calendar()
+        return calendar.date_of(Bounds(at_least=0).check("time", time)) if calendar else None
+
+    def _timed(self, spec: T, name: str) -> T:
+        return in_years(spec, name, self._calendar())
+
+    def _all_in_years(self, model: T, contract: U) -> tuple[T, U, Market]:
+        return self._timed(model, "model"), self._timed(contract, "contract"), self.in_years()
+
+    def _calendar(self) -> Calendar | None:
+        day_count, names = self.day_count or next(iter(DAY_COUNTS)), tuple(self.calendar or ())
+        return calendar_of(self.date, day_count, names) if self.date else None
+
+    @functools.cached_property
+    def _in_years(self) -> Market | None:
+        changed: dict[str, Any] = {}
+        for name in "rate", "dividend", "cash_dividends":
+            timed = self._timed(given := getattr(self, name), name)
+            if isinstance(timed, Curve):
+                timed = forward_rates(name, timed)
+            if timed is not given:
+                changed[name] = timed
+        return attrs.evolve(self, **changed) if changed else None

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from pidesplit._inputs.dated import once_in_years
 from pidesplit._inputs.errors import InputError, PluginError
 from pidesplit._inputs.fields import checked, items
 from pidesplit.model._diffusion import Diffusion
@@ -44,6 +45,7 @@ class Model:
     diffusion: Diffusion = checked(_diffusion)
     jumps: Sequence[Leg] = checked(_legs, ())
 
+    @once_in_years
     def __attrs_post_init__(self) -> None:
         clocks = [factor.clock for factor in self.factors_at(0.0)]
         for i, leg in enumerate(self.jumps):

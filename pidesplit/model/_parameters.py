@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import attrs
 
+from pidesplit._inputs.errors import InputError
 from pidesplit.model._term import Parameter, TermStructure
 
 T = TypeVar("T")
@@ -18,6 +19,12 @@ def parameters_of(spec: Any, path: str = "") -> dict[str, Parameter]:
         return {path: spec}
     members = _members(spec, path).values()
     return {key: value for pair in members for key, value in parameters_of(*pair).items()}
+
+
+def refuse_larger(spec: Any, most: float) -> None:
+    for path, value in parameters_of(spec).items():
+        if max(map(abs, value.values if isinstance(value, TermStructure) else [value])) > most:
+            raise InputError(path, value, f"must be at most {most:g} in size")
 
 
 def with_parameters(spec: T, values: Mapping[str, Parameter], path: str = "") -> T:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import attrs
@@ -43,8 +43,10 @@ def parameter(default: Any = attrs.NOTHING, **bounds: Any) -> Any:
 
     The bounds are `above`, `at_least`, `below` and `at_most`. With `unit="percent"` it takes "5%".
     """
-    limits = Bounds(**bounds)
+    return checked(parameter_check(Bounds(**bounds)), default)
 
+
+def parameter_check(limits: Bounds) -> Callable[[str, object], Parameter]:
     def check(name: str, value: object) -> float | TermStructure:
         if not isinstance(value, TermStructure | Mapping):
             return limits.check(name, value)
@@ -54,7 +56,7 @@ def parameter(default: Any = attrs.NOTHING, **bounds: Any) -> Any:
         numbers(f"{name}.values", curve.values, limits)
         return curve
 
-    return checked(check, default)
+    return check
 
 
 def value_at(value: Parameter, time: float) -> float:

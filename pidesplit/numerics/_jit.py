@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+from numba.core import entrypoints
 
 from pidesplit.numerics._cache import cache_for
 
@@ -13,6 +15,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Fast maths without the assumption that NaN and infinity never occur: the engine looks for them.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+
+# numba seeks its own extensions once, and would fail on any package's broken entry points.
+with contextlib.suppress(Exception):
+    entrypoints.init_all()
 
 
 def kernel(function: F) -> F:

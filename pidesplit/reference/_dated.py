@@ -64,6 +64,7 @@ def dated_price(
     smooth, and algebraic otherwise. No solve is begun whose nodes times dates exceed `max_work`,
     except the coarsest. An `AccuracyWarning` says when the estimate is above the tolerance.
     """
+    model, contract, market = market._all_in_years(model, contract)
     contract = _dated(model, contract, market)
     if isinstance(contract, Vanilla | Asset):
         size = market.spot

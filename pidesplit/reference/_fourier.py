@@ -52,6 +52,7 @@ def fourier_price(
     `tolerance` is the absolute error allowed in the price: by default 1e-9 of the spot, or of the
     payout. An `AccuracyWarning` says when the error estimate is above it.
     """
+    model, contract, market = market._all_in_years(model, contract)
     contract = _plain_european(model, contract, market)
     if tolerance is not None:
         tolerance = Bounds(above=0).check("tolerance", tolerance)

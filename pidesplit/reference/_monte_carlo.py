@@ -45,6 +45,7 @@ def monte_carlo_price(
     Black-Scholes without leverage only the discounting of a rebate depends on them. Leverage, and
     a continuous barrier under stochastic variance, have a bias of first order in the step.
     """
+    model, contract, market = market._all_in_years(model, contract)
     contract = standard_contract(contract, "for a Monte Carlo price")
     if contract.exercise != "european":
         rule = "must be european for a Monte Carlo price"

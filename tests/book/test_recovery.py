@@ -1,15 +1,19 @@
 """Nothing is lost: to an interrupt, a kill, or a dead worker."""
 
 import json
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 
+import pidesplit as ps
 from pidesplit.book import price_book
+from pidesplit.registry import installed_registry
 from tests.book.conftest import JOB
 from tests.support import ROOT
 
@@ -32,6 +36,13 @@ def book_of(folder, rows):
     path = folder / "book.csv"
     path.write_text("id,maturity\n" + "".join(f"r{i},{0.5 + i / 1000}\n" for i in range(rows)))
     return path
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
 
 
 def stop_half_way(label, share):
@@ -63,7 +74,7 @@ def test_finished_rows_survive(sign, workers, uninterrupted, tmp_path):
             time.sleep(0.005)
         os.killpg(process.pid, sign)
         said = process.stderr.read()
-    assert process.returncode != 0
+    assert process.returncode == (130 if sign == signal.SIGINT else -sign)
     assert "Traceback" not in said
     assert out.read_text() == "yesterday"
     with partial.open("a") as file:
@@ -96,15 +107,91 @@ def test_a_saved_journal_of_format_1_resumes(tmp_path):
     (tmp_path / "out.csv.partial").write_text(journal)
     summary = price_book(saved / "job.toml", saved / "book.csv", tmp_path / "out.csv", resume=True)
     assert (summary.resumed, summary.priced) == (3, 6)
+    assert "does not say which version" in summary.notices[0]
     assert (
         repr(json.loads(journal.splitlines()[1])["0"]["price"])
         in (tmp_path / "out.csv").read_text()
     )
 
 
-def test_rows_lost_to_a_broken_executor_can_be_resumed(tmp_path):
-    from concurrent.futures import ThreadPoolExecutor
+def test_rows_that_format_1_misread_are_priced_again(tmp_path):
+    book, out = tmp_path / "book.csv", tmp_path / "out.csv"
+    book.write_text("id,maturity\na,0.5\n# b,0.6\nc,0.7\n")
+    with pytest.raises(Stop):
+        price_book(JOB, book, out, progress=stop_half_way)
+    partial = tmp_path / "out.csv.partial"
+    header = json.loads(partial.read_text().splitlines()[0]) | {"format": 1}
+    del header["software"]
+    rows = {
+        i: dict.fromkeys(("price", "delta", "gamma", "theta"), x) for i, x in enumerate((1.5, 77))
+    }
+    partial.write_text(f"{json.dumps(header)}\n{json.dumps(rows)}\n")
+    assert price_book(JOB, book, out, resume=True).resumed == 1
+    assert ",1.5," in out.read_text()
+    assert ",77" not in out.read_text()
 
+
+def test_resume_refuses_other_plugins(tmp_path):
+    book, out = book_of(tmp_path, 4), tmp_path / "out.csv"
+    with pytest.raises(Stop):
+        price_book(JOB, book, out, progress=stop_half_way)
+    with pytest.raises(ps.InputError, match=r"plugin nig is 0\.1\.0 there and absent here"):
+        price_book(JOB, book, out, resume=True, registry=ps.Registry(disable=["nig"]))
+
+
+def test_a_second_run_on_the_same_results_is_refused(tmp_path, run):
+    book, out, seconds = book_of(tmp_path, 2), tmp_path / "out.csv", []
+
+    def second_run(label, share):
+        seconds.append(run("book", JOB, book, "--out", out))
+
+    assert price_book(JOB, book, out, progress=second_run).priced == 2
+    assert [(status, "another run" in said) for status, _, said in seconds] == [(2, True)] * 2
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["book.csv", "out.csv"]
+
+
+def test_a_worker_with_other_plugins_prices_nothing(tmp_path, monkeypatch):
+    installed_registry()
+    monkeypatch.setenv("PIDESPLIT_DISABLE", "vg_log")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        summary = price_book(JOB, book_of(tmp_path, 2), tmp_path / "out.csv", executor=pool)
+    assert summary.priced == 0
+    assert "plugin vg_log is absent there" in summary.errors[0]
+
+
+@pytest.mark.parametrize(("victim", "reason"), [(0, "was lost"), (1, "has no workers left")])
+def test_a_cluster_that_dies_ends_the_run(victim, reason, tmp_path):
+    book, out, where = book_of(tmp_path, 3000), tmp_path / "out.csv", tmp_path / "scheduler.json"
+    dask = sys.executable, "-m", "dask"
+    local = "--host", "127.0.0.1", "--no-dashboard", "--scheduler-file", where
+    local += "--dashboard-address", "127.0.0.1:0"
+    quiet = {"stderr": subprocess.DEVNULL, "cwd": tmp_path}
+    cluster = [
+        subprocess.Popen([*dask, "scheduler", *local, "--port", "0"], **quiet),
+        subprocess.Popen([*dask, "worker", *local, "--no-nanny", "--nthreads", "1"], **quiet),
+    ]
+    impatient = "from pidesplit.cli import _cluster, main\n"
+    impatient += "_cluster._MOST_SECONDS_WITHOUT_WORKERS = 1\nmain()"
+    try:
+        wait_for(lambda: where.exists() and where.read_text().endswith("}"))
+        arguments = "book", JOB, book, "--out", out
+        arguments += "--scheduler", json.loads(where.read_text())["address"]
+        piped = {"stderr": subprocess.PIPE, "stdout": subprocess.DEVNULL, "text": True}
+        cluster.append(subprocess.Popen([sys.executable, "-c", impatient, *arguments], **piped))
+        partial = tmp_path / "out.csv.partial"
+        wait_for(lambda: partial.exists() and partial.stat().st_size > 3000)
+        cluster[victim].kill()
+        said = cluster[-1].communicate(timeout=90)[1]
+    finally:
+        for process in cluster:
+            process.kill()
+            process.wait()
+    assert (cluster[-1].returncode, "Traceback" in said) == (1, False), said
+    assert reason in said
+    assert "--resume" in said
+
+
+def test_rows_lost_to_a_broken_executor_can_be_resumed(tmp_path):
     book, out, pool = book_of(tmp_path, 3), tmp_path / "out.csv", ThreadPoolExecutor(1)
     pool.shutdown()
     assert "not priced: RuntimeError" in price_book(JOB, book, out, executor=pool).errors[0]

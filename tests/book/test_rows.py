@@ -59,7 +59,7 @@ def test_each_row_is_its_own_job(book):
     for row, contract in zip(rows, contracts, strict=True):
         alone = ps.price(job.model, contract, job.market)
         assert float(row["price"]) == pytest.approx(alone.price, abs=alone.tolerance)
-    assert [bool(row["implied_volatility"]) for row in rows] == [True] * 3 + [False] * 3
+    assert [bool(row["implied_volatility"]) for row in rows] == [True] * 4 + [False] * 2
     totals = json.loads(printed)["totals"]
     for total, column in ("value", "price"), ("gamma", "gamma"):
         expected = sum(float(row[column]) * float(row["quantity"]) for row in rows)
@@ -107,7 +107,7 @@ def test_a_bad_row_does_not_stop_the_others(book, row, reason):
     ("content", "reason"),
     [
         ("id,strke\na,90\n", "line 1: unknown column 'strke' (did you mean 'strike'?)"),
-        ("id,spot\na,90\n", "unknown column 'spot'"),
+        ("id,spot ref\na,90\n", "unknown column 'spot ref'"),
         ("id,Maturity (days)\na,90\n", "unknown column"),
         ("id,strike,Strike\na,90,95\n", "two columns for strike"),
         ('id,strike\na,90\n"b,95\nc,99\n', "line 3: is not valid CSV"),

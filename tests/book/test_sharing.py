@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import pidesplit as ps
-from pidesplit.book import _sharing, price_many
+from pidesplit.book import _implied, _sharing, price_many
 from pidesplit.reference import fourier_price
-from tests.support import HESTON, KOU, MARKET, PLAIN, SIGMA, call, on_grid, put, ssm
+from tests.support import HESTON, KOU, MARKET, PLAIN, SIGMA, binomial, call, on_grid, put, ssm
 
 CURVED = attrs.evolve(MARKET, rate=ps.TermStructure([0.3, 2], [0.01, 0.06]))
 
@@ -47,7 +47,8 @@ def test_twenty_europeans_are_one_solve(model, maturity, solves):
         lambda **fields: ps.Digital(option="call", payout=3, maturity=1, **fields),
     ],
 )
-def test_a_shared_row_is_the_row_alone(make, solves):
+def test_a_shared_row_is_the_row_alone(make, solves, monkeypatch):
+    monkeypatch.setattr(_implied, "_side_by_side", lambda *given: {})  # It has solves of its own.
     jobs = jobs_of(ps.Model(PLAIN.diffusion, [KOU]), [make(strike=k) for k in (110, 85, 100, 85)])
     valuations = price_many(jobs)
     assert len(solves) == 1
@@ -120,3 +121,24 @@ def test_rows_of_a_shared_solve_each_meet_a_tolerance_on_gamma():
     for job, valuation in zip(jobs, price_many(jobs), strict=True):
         truth = fourier_price(PLAIN, job.contract, MARKET)
         assert abs(valuation.gamma - truth.gamma) <= valuation.greek_errors["gamma"] <= 2e-7
+
+
+def test_equal_rows_are_solved_once(solves):
+    assert len({each.price for each in price_many(jobs_of(PLAIN, [put()] * 5000))}) == 1
+    assert len(solves) == 1
+
+
+def test_an_americans_volatility_gives_its_price_on_a_tree():
+    contracts = [put(strike=k, exercise="american") for k in (70, 100, 125, 138, 200)]
+    *held, exercised = price_many(jobs_of(ps.Model(PLAIN.diffusion, [KOU]), contracts))
+    assert exercised.implied_volatility is None
+    for contract, each in zip(contracts, held, strict=False):
+        tree = binomial(contract.value, 1, sigma=each.implied_volatility)
+        assert tree == pytest.approx(each.price, abs=1.5e-3)
+
+
+@pytest.mark.parametrize("contract", [put(strike=110), call(strike=90), call(strike=120)])
+def test_an_americans_volatility_allows_for_cash_dividends(contract):
+    market = attrs.evolve(MARKET, cash_dividends=[{"time": t, "amount": 4} for t in (0.3, 0.8)])
+    (each,) = price_many(jobs_of(PLAIN, [attrs.evolve(contract, exercise="american")], market))
+    assert each.implied_volatility == pytest.approx(SIGMA, abs=5e-5)

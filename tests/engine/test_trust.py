@@ -181,3 +181,12 @@ def test_a_price_that_a_bound_moved_is_in_error_by_that_much():
         result, truth = price_with(lambda values, dt: values - 0.1 * dt, call(strike=300), solver)
     assert result.price == 0
     assert result.error_estimate > 0.1 * math.exp(-0.05) - 2 * truth
+
+
+def test_an_absurd_volatility_of_variance_is_not_taken_for_none():
+    model, beyond = (ps.Model(attrs.evolve(HESTON, sigma_v=each)) for each in (300, 1e4))
+    with pytest.warns(ps.AccuracyWarning):
+        result = ps.price(model, put(), MARKET, ps.Solver(max_work=1e6))
+    assert abs(result.price - fourier_price(model, put(), MARKET).price) < result.error_estimate
+    with pytest.raises(ps.InputError, match="volatility of volatility"):
+        ps.price(beyond, put(), MARKET)

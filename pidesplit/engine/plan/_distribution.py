@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pidesplit._inputs.errors import InputError
+from pidesplit._inputs.errors import MISSING, InputError
 from pidesplit.engine.plan._factor_law import FactorLaw
 from pidesplit.engine.plan._periods import Period
 from pidesplit.model import Leg
@@ -54,8 +54,9 @@ class Distribution:
         centre = self._exponents(np.array([0.5 + 0j]))
         variance = -8 * self._at_mean(centre)[0].real
         if not variance < _MOST_VARIANCE:
-            rule = f"the variance of the log return must be below {_MOST_VARIANCE:g}"
-            raise InputError("model", variance, rule)
+            rule = f"the variance of the log return must be below {_MOST_VARIANCE:g}, and is "
+            rule += f"{variance:.3g}; check the maturity, and the sizes of sigma and the jumps"
+            raise InputError("model", MISSING, rule)
         self.spread = math.sqrt(max(variance, _LEAST_SPREAD**2))
         self.diffusive_variance = (sum(self._levels.values()) if laws else 1.0) * sum(
             period.length * (period.volatility * leverage) ** 2 for period in periods

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pidesplit._inputs.errors import InputError
+from pidesplit._inputs.errors import MISSING, InputError
 from pidesplit.engine.grids._factor_axis import FactorAxis, FactorRange
 from pidesplit.engine.plan._periods import Period
 from pidesplit.model import Factor
@@ -31,6 +31,8 @@ _MARGIN_BELOW, _SNAP_TO_LIMIT = 1.2, 1.6
 _CENTRE_SHIFT, _CORE_WIDTH = 1.5, 0.7
 # At this variance over the life the spot is wiped out at once, and a higher one changes nothing.
 _MOST_VARIANCE = 1e4
+# The most that the deviation of that variance can be, for a grid to still see today's.
+_MOST_NOISE = 100.0
 # A moment that grows faster than this in one step of the chain counts as infinite.
 _MOST_EXPONENT = 200.0
 
@@ -57,6 +59,13 @@ class FactorLaw:
             rule = f"must lie inside the factor's limits, {factor.limits}"
             raise InputError(f"model.diffusion.{factor.field}", factor.start, rule)
         self._follow_mean()
+        if not math.sqrt(self.wildness) < _MOST_NOISE * max(
+            1 / self._maturity / self.mean_variance, 1
+        ):
+            rule = (
+                "the noise of its variance is beyond any grid: check the volatility of volatility"
+            )
+            raise InputError("model.diffusion", MISSING, rule)
         self.correlation = max(abs(each.rho) for each in self._factors)
 
     def starting_from(self, factor: Factor) -> FactorLaw:
@@ -123,7 +132,9 @@ class FactorLaw:
             if not floor < place + stride < ceiling:
                 return min(max(place + stride, floor), ceiling)
             if not factor.variance(factor.state(place + stride)) <= most:
-                break
+                if place != start:
+                    break
+                return self._reach(start, distance / 2) if abs(distance) > 1e-6 else start
             place, left = place + stride, left - stride / max(pace, 1e-300)
             if abs(left) < 1e-3 * abs(distance):
                 return place + left

@@ -37,7 +37,11 @@ def file_error(path: str | os.PathLike[str], line: int | None, rule: str) -> Inp
 def read_text(path: str | os.PathLike[str], most_bytes: int, encoding: str | None = None) -> Text:
     data = _read_bytes(path, most_bytes)
     if data.startswith(_WORKBOOKS):
-        raise file_error(path, None, "is a workbook or an archive; save it as CSV or plain text")
+        raise file_error(
+            path,
+            None,
+            "is a workbook or an archive; save it as CSV or plain text, or a table as .xlsx",
+        )
     declared, guessed_line = encoding or _marked_encoding(data), None
     try:
         text = data.decode(declared or "utf-8")

@@ -1,0 +1,96 @@
+"""Calendar dates as people and programs write them."""
+
+from __future__ import annotations
+
+import contextlib
+import datetime
+import functools
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from pidesplit._inputs.errors import InputError
+
+ORDERS = "dmy", "mdy"
+
+_LONGEST = 80
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? *")
+_CLOCK_TIME = re.compile(
+    r"(t|,? (at )?|:(?=\d\d:\d\d:))\d\d?:\d\d(:\d\d(\.\d+)?)?"
+    r" ?([ap]m)? ?[a-z]{0,4}([+-]\d\d:?\d*)?$"
+)
+_YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)|((?:19|20|21)\d\d)()(\d\d)(\d\d)(?:\.0)?")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d\d|\d{4})")
+_WITH_A_MONTH = "%d %b %y", "%d %b %Y", "%b %d %Y", "%b %d %y", "%Y %b %d"
+_MONTH = re.compile(
+    r"jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
+    r"|oct(ober)?|nov(ember)?|dec(ember)?"
+)
+
+
+def date_of(name: str, value: object, order: str | None = None) -> datetime.date | None:
+    """The date that `value` is or spells; None if it is not meant as one. A time of day is dropped.
+
+    `order`, "dmy" or "mdy", settles a spelling such as 05/06/2026.
+    """
+    if isinstance(value, np.datetime64):
+        value = None if np.isnat(value) else value.astype("datetime64[D]").item()
+        if not isinstance(value, datetime.date):
+            raise InputError(name, value, "must be a date, and not a missing one")
+    if isinstance(value, datetime.date):
+        if value != value:  # The missing time of pandas.
+            raise InputError(name, value, "must be a date, and not a missing one")
+        return datetime.date(value.year, value.month, value.day)
+    if isinstance(value, int | float | np.integer) and 1.9e7 < value < 2.2e7:
+        value = str(value)  # Nobody means 20260619 years.
+    found = readings_of(value) if isinstance(value, str) else None
+    if found is None:
+        return None
+    dates = {date for each, date in found.items() if each is None or order in (None, each)}
+    if len(dates) > 1:
+        raise InputError(name, value, "could be day-first or month-first: write it as YYYY-MM-DD")
+    if not dates:
+        how = {"dmy": " when read day-first", "mdy": " when read month-first"}.get(order or "", "")
+        raise InputError(name, value, f"is not a day of the calendar{how if found else ''}")
+    return dates.pop()
+
+
+def orders_of(texts: Iterable[str]) -> tuple[set[str], str | None]:
+    """The orders that these texts prove, and the first of them that needs one."""
+    proven, unclear = set(), None
+    for text in texts:
+        found = readings_of(text) or {}
+        if len(found) == 1:
+            proven |= {order for order in found if order}
+        elif len(set(found.values())) > 1:
+            unclear = unclear or text
+    return proven, unclear
+
+
+@functools.lru_cache(maxsize=4096)
+def readings_of(text: str) -> dict[str | None, datetime.date] | None:
+    """The dates that `text` can mean, by the order that each needs. None if it has no date's
+    shape."""
+    if not 6 <= len(text := " ".join(text.lower().split())) <= _LONGEST:
+        return None
+    text = _CLOCK_TIME.sub("", _WEEKDAY.sub("", text))
+    attempts: Iterable[tuple[str | None, str, str]]
+    if found := _YEAR_FIRST.fullmatch(text):
+        year, _, month, day = (part for part in found.groups() if part is not None)
+        attempts = [(None, f"{year} {month} {day}", "%Y %m %d")]
+    elif found := _YEAR_LAST.fullmatch(text):
+        spelt, year = " ".join(found.group(1, 3, 4)), "%y" if len(found[4]) == 2 else "%Y"
+        attempts = ("dmy", spelt, f"%d %m {year}"), ("mdy", spelt, f"%m %d {year}")
+    else:
+        words = re.findall(r"\d+|[a-z]+|[^-/., ']", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+        months = [word for word in words if _MONTH.fullmatch(word)]
+        if len(words) != 3 or len(months) != 1 or sum(map(str.isdecimal, words)) != 2:
+            return None
+        spelt = " ".join(word[:3] if word in months else word for word in words)
+        attempts = ((None, spelt, form) for form in _WITH_A_MONTH)
+    dates: dict[str | None, datetime.date] = {}
+    for order, spelt, form in attempts:
+        with contextlib.suppress(ValueError):
+            dates.setdefault(order, datetime.datetime.strptime(spelt, form).date())
+    return dates

@@ -1,0 +1,162 @@
+"""A record's text as values, and a desk's ways of spelling a contract as its fields."""
+
+from __future__ import annotations
+
+import contextlib
+import datetime
+import re
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from pidesplit._inputs.dates import date_of
+from pidesplit._inputs.errors import MISSING, InputError
+from pidesplit._inputs.fields import Bounds, whole_number
+from pidesplit._inputs.spelling import is_ambiguous, read_number
+from pidesplit._tables import symbols
+from pidesplit._tables.sheet import key_of
+from pidesplit.book._headers import FIELDS
+from pidesplit.book._reading import LISTS, Reading, Record, list_items
+
+T = TypeVar("T")
+
+_NUMBERS = (
+    "strike",
+    "payout",
+    "lower",
+    "upper",
+    "rebate",
+    "quantity",
+    "multiplier",
+    "days",
+    "barrier",
+)
+_TIMES = "maturity", "window_start", "window_end"
+_NOTHING = "none", "na", "vanilla", ""
+# Spreadsheets count days from 1900. These are the years from 1954 to 2119.
+_DAY_NUMBERS = 20_000, 80_000
+
+
+def fields_of(record: Record, reading: Reading, today: datetime.date | None) -> dict[str, Any]:
+    """The row's contract fields, parameters by their paths, and its signed `quantity` and its
+    `multiplier`."""
+    fields = {name: _value(name, cell, reading) for name, cell in record.cells.items()}
+    _add_symbol(fields, record.half, today)
+    if (days := fields.pop("days", None)) is not None and "maturity" not in fields:
+        days = Bounds(at_most=_DAY_NUMBERS[1]).check("days", days)
+        if days < 0:
+            raise InputError("days", days, "has passed: the option has expired")
+        fields["maturity"] = days / 365
+        if today is not None and days == int(days):
+            fields["maturity"] = today + datetime.timedelta(whole_number("days", days, Bounds()))
+    _add_barrier(fields)
+    quantity = fields["quantity"] = Bounds().check("quantity", fields.get("quantity", 1))
+    fields["multiplier"] = Bounds(above=0).check("multiplier", fields.get("multiplier", 1))
+    if "side" in fields:
+        if quantity < 0:
+            rule = "has a sign, and so has the side; leave one out, as with --ignore"
+            raise InputError("quantity", quantity, rule)
+        fields["quantity"] = quantity * fields.pop("side") + 0.0
+    return fields
+
+
+def _value(name: str, cell: str, reading: Reading) -> Any:
+    marks, order = reading.marks, reading.orders[name]
+    if name in ("lower", "upper", "window") and cell.lower() == "none":
+        return None
+    if name in ("barrier", "barrier_type") and key_of(cell) in _NOTHING:
+        return None
+    if name in _NUMBERS:
+        return read_number(name, cell, None, marks)
+    if name in _TIMES:
+        return _time(name, cell, marks, order)
+    if name == "exercise" and key_of(cell) in symbols.STYLES:
+        return symbols.STYLES[key_of(cell)]
+    if name in LISTS:
+        return _dates(name, cell, marks, order)
+    if name == "side":
+        signs = {"1": 1, "+1": 1, "-1": -1}
+        return signs.get(cell) or _word(name, cell, symbols.SIDES, "buy, sell, long or short")
+    if name == "barrier_type":
+        known = symbols.BARRIER_TYPES | {key: (None, x) for key, x in symbols.KNOCKS.items()}
+        return _word(name, cell, known, "such as up-and-out or down-and-in")
+    if name in ("option", "knock"):
+        return (symbols.OPTIONS if name == "option" else symbols.KNOCKS).get(key_of(cell), cell)
+    if "." in name:
+        if cell.endswith("%"):  # The parameter says whether it takes a percentage.
+            return f"{100 * read_number(name, cell, 'percent', marks):.12e}%"
+        return read_number(name, cell, None, marks) / (100 if name in reading.percents else 1)
+    return cell if name in FIELDS else _own_field(name, cell, marks, order)
+
+
+def _word(name: str, cell: str, known: Mapping[str, T], wanted: str) -> T:
+    if key_of(cell) not in known:
+        raise InputError(name, cell, f"must be {wanted}")
+    return known[key_of(cell)]
+
+
+def _time(name: str, cell: str, marks: str, order: str | None) -> Any:
+    if date := date_of(name, cell, order):
+        return date
+    years = read_number(name, cell, "time", marks)
+    if years > _DAY_NUMBERS[0]:
+        rule = "is no number of years; if it is a spreadsheet's date, save it as YYYY-MM-DD"
+        raise InputError(name, cell, rule)
+    return years
+
+
+def _own_field(name: str, cell: str, marks: str, order: str | None) -> object:
+    """A plugin's field: a number or a list of times if it reads as one, or else text."""
+    if is_ambiguous(cell):
+        return read_number(name, cell, None, marks)
+    with contextlib.suppress(InputError):
+        return read_number(name, cell, None, marks)
+    with contextlib.suppress(InputError):
+        return date_of(name, cell, order) or _dates(name, cell, marks, order)
+    return cell
+
+
+def _dates(name: str, cell: str, marks: str, order: str | None) -> object:
+    """A keyword or a count as it stands, or else a list."""
+    if count := re.fullmatch(r"(\d+)[.,]0{1,2}", cell):
+        return count[1]
+    if date := date_of(name, cell, order):
+        return [date]
+    if (parts := list_items(cell, marks)) == [cell]:
+        return cell
+    return [_time(name, part, marks[:1], order) for part in parts]
+
+
+def _add_symbol(fields: dict[str, Any], half: str | None, today: datetime.date | None) -> None:
+    """A symbol fills what the row leaves empty, and must agree with the rest."""
+    name, text = fields.pop("id", ""), fields.pop("symbol", None)
+    symbol = symbols.symbol_of(text or name)
+    if text and not symbol:
+        rule = (
+            "must be an OCC symbol such as XYZ260619C00105000, or a name such as XYZ-19JUN26-110-C"
+        )
+        raise InputError("symbol", text, rule)
+    if half:
+        fields["option"] = half
+    for field in ("option", "strike", "maturity") if symbol else ():
+        own = getattr(symbol, field)
+        if field == "maturity" and today is None and "days" in fields:
+            continue
+        given = fields.setdefault(field, own)
+        if type(given) is type(own) and given != own:
+            raise InputError(field, str(given), f"disagrees with {text or name}, which has {own}")
+
+
+def _add_barrier(fields: dict[str, Any]) -> None:
+    """One level and a type such as up-and-out."""
+    level, kind = fields.pop("barrier", None) or None, fields.pop("barrier_type", None)
+    side, knock = kind or (None, None)
+    if knock and fields.setdefault("knock", knock) != knock:
+        raise InputError("knock", fields["knock"], f"disagrees with the barrier type, {knock}")
+    if level is not None:
+        if side is None:
+            rule = "needs a barrier type that says up or down; or head it lower or upper"
+            raise InputError("barrier", level, rule)
+        if fields.setdefault(side, level) != level:
+            raise InputError(side, fields[side], f"disagrees with the barrier, {level:g}")
+    elif side and fields.get(side) is None:
+        raise InputError("barrier", MISSING, f"the barrier type needs a level, or one in {side}")

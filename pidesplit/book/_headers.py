@@ -1,0 +1,110 @@
+"""What a book's headers mean. Names are compared as `key_of` spells them, with no separators."""
+
+from __future__ import annotations
+
+import re
+
+from pidesplit._tables.sheet import key_of, words_of
+
+BARRIER_FIELDS = "lower", "upper", "knock", "rebate", "rebate_at", "monitoring", "window"
+CONTRACT_FIELDS = "type", "option", "strike", "maturity", "exercise", "payout"
+# The fields that name a contract's own. The others are ways to spell them, or to weigh a row.
+PLAIN_FIELDS = "id", "quantity", *CONTRACT_FIELDS, *BARRIER_FIELDS, "window_start", "window_end"
+FIELDS = *PLAIN_FIELDS, "side", "multiplier", "days", "symbol", "barrier", "barrier_type"
+# What is passed over: a vendor's figure, and a column that cannot move a price.
+QUOTE, REMARK = "quote", "remark"
+
+_PLAIN_ALIASES = {"qty": "quantity", "tradeid": "id", "expiry": "maturity"}
+_ALIASES = {
+    alias: field
+    for field, aliases in {
+        "quantity": "contracts lots units position netposition pos netqty netquantity",
+        "side": "buysell sellbuy bs boughtsold longshort ls direction action buyorsell tradeside",
+        "multiplier": "mult contractsize lotsize pointvalue contractmultiplier",
+        "option": "putcall callput cp pc cpflag pcflag putcallflag callputflag right optionright "
+        "optiontype opttype putorcall callorput",
+        "strike": "strikeprice exerciseprice",
+        "maturity": "expirydate expiration expirationdate maturitydate expdate exdate expires "
+        "expiredate",
+        "days": "dte daystoexpiry daystoexpiration daystomaturity daysleft",
+        "exercise": "style exercisestyle exercisetype optionstyle",
+        "symbol": "contractsymbol optionsymbol occ occsymbol osi instrument instrumentname "
+        "contractname",
+        "barrier": "barrierlevel",
+    }.items()
+    for alias in aliases.split()
+}
+GREEKS = {"delta", "gamma", "vega", "theta", "rho", "vanna", "volga", "charm"}
+_QUOTE = re.compile(
+    r"(best|prev|previous|mark|mid|last|bid|ask|settle|settlement|market|trade|avg|greeks|stats)?"
+    r"(bid|ask|offer|mid|mark|last|sale|close|open|high|low|price|premium|net|change|chg|chng|ltp"
+    r"|volume|oi|openint|openinterest|iv|impliedvol|impliedvolatility|implvol|impvol|theo|mtm|pnl"
+    rf"|{'|'.join(sorted(GREEKS))})(price|iv|size|qty|amount|vol|usd|notional|change|pct|1545)?"
+    r"|(percent|pct)(change|chg)|inthemoney|itm|marketvalue|(change|chg|chng)inoi|lasttrade\w*"
+    r"|(bid|ask)(size|qty|amount|vol)"
+)
+# In a table of quotes, these are the vendor's too.
+_BESIDE_QUOTES = re.compile(
+    r"(underlying|index)(last|bid|ask)?(price|index)?|estimateddeliveryprice|interestrate|vol|size"
+    r"|\w*timestamp|(base|quote)currency"
+)
+# Dates that are known not to be an expiry.
+_OTHER_DATES = re.compile(
+    r"(trade|deal|booking|booked|entry|open|premium|settle|settlement|delivery|payment|created"
+    r"|creation|updated|modified)(date|time|datetime|at|on|timestamp)?|timestamp"
+)
+_TODAY = re.compile(r"(valuation|pricing|quote|asof|cob|business|run)?date|asof")
+_UNDERLYING = re.compile(r"underlying(symbol)?|symbol|ticker|root|(ccy|currency)?pair|asset")
+# Ignoring a column with one of these words would most likely give the wrong price.
+PRICING_WORDS = {
+    *(set(PLAIN_FIELDS) - {"id"}),
+    *("barrier", "spot", "rate", "dividend", "sigma", "vol", "volatility", "tolerance", "style"),
+    *("tenor", "expiry", "expiration", "notional", "amount", "position", "side", "call", "put"),
+    *("multiplier", "nominal", "size", "qty", "dte", "calls", "puts"),
+}
+# The field that such a word most likely stands for.
+LIKELY = {"vol": "sigma", "volatility": "sigma", "tenor": "maturity", "expiry": "maturity"}
+LIKELY |= dict.fromkeys(("notional", "nominal", "amount", "size", "qty", "position"), "quantity")
+
+
+def plain_field(title: str) -> str | None:
+    """The field, if the header spells its name, perhaps as in `barrier_lower`."""
+    name = re.sub(r"[\W_]+", "_", title[:200].lower()).strip("_")
+    name = _PLAIN_ALIASES.get(name.replace("_", ""), name)
+    name = re.sub(r"^(contract_)?(barrier_)?|_barrier$", "", name)
+    return name if name in PLAIN_FIELDS else None
+
+
+def field_of(title: str) -> str | None:
+    key = key_of(title)
+    named = (field for field in FIELDS if key_of(field) == key)
+    return next(named, None) or _ALIASES.get(key) or plain_field("_".join(words_of(title)))
+
+
+def is_quote(title: str, among_quotes: bool = False) -> bool:
+    key = key_of(title)
+    return bool(_QUOTE.fullmatch(key) or (among_quotes and _BESIDE_QUOTES.fullmatch(key)))
+
+
+def is_other_date(title: str) -> bool:
+    return bool(_OTHER_DATES.fullmatch(key_of(title)))
+
+
+def is_today(title: str) -> bool:
+    return bool(_TODAY.fullmatch(key_of(title)))
+
+
+def is_underlying(title: str) -> bool:
+    return bool(_UNDERLYING.fullmatch(key_of(title)))
+
+
+def chain_side(title: str) -> tuple[str | None, str]:
+    """For a header such as "Call Bid" or "Puts", its half of a two-sided chain and the rest."""
+    words = words_of(title)
+    for side in "call", "put":
+        if words and not field_of(title):
+            if words[0] in (side, f"{side}s") or (words[0] == side[0] and len(words) > 1):
+                return side, " ".join(words[1:])
+            if words[-1] in (side, f"{side}s"):
+                return side, " ".join(words[:-1])
+    return None, title

@@ -1,0 +1,263 @@
+"""From a book's table to records: the cells of each position, by field."""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import difflib
+import os
+import re
+import statistics
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import attrs
+
+from pidesplit._inputs.dates import ORDERS
+from pidesplit._inputs.errors import InputError
+from pidesplit._inputs.fields import checked, items, one_of
+from pidesplit._inputs.spelling import read_number
+from pidesplit._tables.customs import date_order, marks_of, thousands_notice
+from pidesplit._tables.sheet import Row, Sheet, key_of, parse_sheet
+from pidesplit._tables.symbols import symbol_of
+from pidesplit.book import _headers as headers
+from pidesplit.book._columns import Column, Columns, Vocabulary
+from pidesplit.book._parameters import parameter_names
+from pidesplit.book._skipping import Totals, without_comments
+from pidesplit.jobs import Job
+from pidesplit.registry import Registry
+
+LISTS = "exercise", "monitoring", "window"
+_TEXT = "id", "type", "option", "knock", "rebate_at", "side", "symbol", "barrier_type", *LISTS
+# A column of volatilities whose median is above this is in percent.
+_MOST_VOLATILITY = 3.0
+_LINES_SHOWN = 5
+
+
+def _assignments(name: str, value: Any) -> dict[str, str]:
+    if not isinstance(value, Mapping):
+        raise InputError(name, value, "must map each header to a field")
+    return {str(header): str(field) for header, field in value.items()}
+
+
+def _titles(name: str, value: Any) -> list[str]:
+    return [value] if isinstance(value, str) else [*map(str, items(name, value))]
+
+
+@attrs.frozen(kw_only=True)
+class Options:
+    """What the user says of a book."""
+
+    ignore: Sequence[str] = checked(_titles, ())
+    columns: Mapping[str, str] | None = checked(_assignments, None)
+    dates: str | None = checked(lambda name, value: one_of(name, value, ORDERS), None)
+    decimal: str | None = checked(lambda name, value: one_of(name, value, ".,"), None)
+
+
+class Record(NamedTuple):
+    """A position's cells that are not empty, by field; and its `fault`, if its row does not fit.
+    `half` is its half of a two-sided chain."""
+
+    line: int
+    half: str | None
+    cells: dict[str, str]
+    fault: str | None
+
+
+@attrs.frozen(kw_only=True)
+class Reading:
+    """
+    Attributes:
+        types: the contract types that the job or a row names.
+        marks, orders, percents: how numbers are written, how each field's dates are, and which
+            fields are in percent with no sign.
+        plain_records: how many records, from the first, need nothing but the plain fields and no
+            skipping but of bare comments. A resume file of format 1 holds good for these alone.
+    """
+
+    records: list[Record]
+    fields: set[str]
+    types: set[str]
+    marks: str
+    orders: Mapping[str, str | None]
+    percents: set[str]
+    skipped: int
+    plain_records: int
+    notices: list[str]
+
+
+def book_sheet(text: str, path: str | os.PathLike[str], options: Options, job: Job) -> Sheet:
+    named = {*map(key_of, options.columns or ()), *parameter_names(job)}
+
+    def score(cells: list[str]) -> float:
+        points = 0.0
+        for cell in set(filter(None, cells)):
+            name = headers.chain_side(cell)[1]
+            if headers.field_of(name) or (key_of(cell) in named and len(key_of(cell)) > 1):
+                points += 1
+            elif headers.is_quote(name):
+                points += 0.3
+            elif difflib.get_close_matches(key_of(cell), headers.FIELDS, cutoff=0.75):
+                points += 0.1
+        return points
+
+    return parse_sheet(text, path, score, f"the columns are {', '.join(headers.FIELDS)}")
+
+
+def read_book(
+    sheet: Sheet, options: Options, job: Job, default_type: str, registry: Registry
+) -> Reading:
+    """An `InputError` lists every problem with the columns."""
+    titled = {
+        headers.field_of(title): place for place, title in reversed([*enumerate(sheet.header)])
+    }
+    rows, comments = without_comments(sheet.rows, titled.get("id"))
+    types = _types(sheet._replace(rows=rows), options, default_type, registry)
+    own = (name for kind in types for name in attrs.fields_dict(registry.contracts[kind]))
+    vocabulary = Vocabulary(
+        ignored={*map(key_of, options.ignore)},
+        assigned={key_of(title): field for title, field in (options.columns or {}).items()},
+        own={key_of(name): name for name in own if name not in headers.FIELDS},
+        parameters=parameter_names(job),
+        today=job.market.date,
+    )
+    # Totals and notes are found by their columns, and would then blur what the columns hold.
+    columns = Columns(
+        sheet._replace(rows=[x for x in rows if len(x.cells) > 1] or rows), vocabulary
+    )
+    fields = {column.place: column.field for column in columns.all if column.is_read}
+    sorting = Totals(rows, fields, _marks(sheet, columns, options))
+    if not sorting.positions:
+        raise sheet.error("has no rows below its header")
+    columns = Columns(sheet._replace(rows=sorting.positions), vocabulary)
+    orders = _date_orders(columns, options.dates)
+    records = [*_records(sheet, sorting.positions, columns)]
+    _check_underlyings(records, columns)
+    if columns.problems:
+        raise sheet.error(_complaint(columns, vocabulary))
+
+    marks, read = _marks(sheet, columns, options), [x for x in columns.all if x.is_read]
+    percents = [column for column in read if _is_in_percent(column, marks)]
+    numeric = ((x.line, cell) for x in records for f, cell in x.cells.items() if f not in _TEXT)
+    skipped = {"comment": [*comments, *sorting.notes], "total": sorting.totals}
+    notices = [*columns.notices(), *sorting.doubts[:_LINES_SHOWN], *_skip_notices(skipped)]
+    notices += [f"the column {column.title!r} is read in percent" for column in percents]
+    notices += thousands_notice(numeric, marks) if not options.decimal else ()
+    if short := [row.line for row in sorting.positions if 1 < row.width < len(sheet.header)]:
+        notices.append(
+            f"{len(short)} rows, from line {short[0]}, stop before the last column; "
+            "the job's defaults fill them"
+        )
+    is_plain = all(headers.plain_field(column.title) == column.field for column in read)
+    is_plain &= len(columns.halves) == 1 and not any(
+        symbol_of(x.cells.get("id", "")) for x in records
+    )
+    gaps = [row.line for each in skipped.values() for row in each if row.width > 1]
+    first_gap = min(gaps, default=records[-1].line + 1)
+    return Reading(
+        records=records,
+        fields={column.field for column in read},
+        types=types,
+        marks=marks,
+        orders=orders,
+        percents={column.field for column in percents},
+        skipped=sum(map(len, skipped.values())),
+        plain_records=sum(record.line < first_gap for record in records) if is_plain else 0,
+        notices=notices,
+    )
+
+
+def list_items(cell: str, marks: str) -> list[str]:
+    """Times are separated by spaces, ; or |, or by commas that cannot be decimal marks."""
+    inner = cell.strip("[]() ")
+    has_points = "." in inner and not marks.startswith(",")
+    commas = "," if has_points or re.search(r"\d[-/]\d", inner) else r",(?!\d)|(?<!\d),"
+    return [part for part in re.split(rf"[\s;|]|{commas}", inner) if part]
+
+
+def _types(sheet: Sheet, options: Options, default: str, registry: Registry) -> set[str]:
+    """A plugin's fields are columns only in a book that uses its type, so that installing a plugin
+    never changes how another book is read."""
+    assigned = {key_of(title): field for title, field in (options.columns or {}).items()}
+    ignored, types = {*map(key_of, options.ignore)}, {default}
+    for place, title in enumerate(sheet.header):
+        name = assigned.get(key_of(title), title)
+        if headers.field_of(name) == "type" and key_of(title) not in ignored:
+            types.update(cell.lower() for cell in sheet.column(place))
+    return types & registry.contracts.keys()
+
+
+def _marks(sheet: Sheet, columns: Columns, options: Options) -> str:
+    cells = (cell for x in columns.all if x.is_read and x.field not in _TEXT for cell in x.cells)
+    return marks_of(cells, sheet.delimiter, options.decimal)
+
+
+def _date_orders(columns: Columns, given: str | None) -> dict[str, str | None]:
+    orders: dict[str, str | None] = collections.defaultdict(lambda: given)
+    for column in columns.all:
+        if column.is_read and column.field not in ("id", "symbol") and not given:
+            cells = dict.fromkeys(column.cells)
+            parts = (part for cell in cells for part in (cell, *list_items(cell, ".")))
+            orders[column.field], problem = date_order(column.title[:80], parts)
+            columns.problems += [problem] if problem else []
+    return orders
+
+
+def _is_in_percent(column: Column, marks: str) -> bool:
+    if not column.field.endswith((".sigma", ".rate", ".dividend")):
+        return False
+    bare = []
+    for cell in column.cells:
+        with contextlib.suppress(InputError):
+            bare.append(read_number("", cell, None, marks))
+    large = column.field.endswith(".sigma") and statistics.median(bare or [0]) > _MOST_VOLATILITY
+    return bool(bare) and (large or "%" in column.title)
+
+
+def _records(sheet: Sheet, rows: Sequence[Row], columns: Columns) -> Iterator[Record]:
+    titled = {place for place, title in enumerate(sheet.header) if title}
+    halves = {half: columns.of(half) for half in columns.halves}
+    for row in rows:
+        fault = None
+        if not titled.issuperset(row.cells):
+            fault = f"it has a value under no header; quote a cell that holds {sheet.delimiter!r}"
+        elif row.width == 1 < len(sheet.header):
+            fault = f"it has one cell, and the header has {len(sheet.header)}"
+        for half, fields in halves.items():
+            cells = {fields[place]: cell for place, cell in row.cells.items() if place in fields}
+            yield Record(row.line, half, cells, fault)
+
+
+def _check_underlyings(records: Sequence[Record], columns: Columns) -> None:
+    if columns.has("symbol") and not columns.has("market.spot"):
+        found = (symbol_of(record.cells.get("symbol", "")) for record in records)
+        first, *others = sorted({symbol.underlying for symbol in found if symbol}) or [""]
+        # A weekly or an adjusted option adds one character to its root.
+        if other := next(
+            (x for x in others if not re.fullmatch(rf"{re.escape(first)}[WPQ\d]", x)), None
+        ):
+            columns.problems.append(
+                f"its symbols are on several underlyings, such as {first} and {other}: "
+                "add a spot column, or split the book"
+            )
+
+
+def _complaint(columns: Columns, vocabulary: Vocabulary) -> str:
+    lines = [*dict.fromkeys(columns.problems)]
+    if flags := " ".join(dict.fromkeys(columns.flags)):
+        lines.append(f"if these guesses are right, add: {flags}")
+        lines.append("--column HEADER=FIELD reads a column, and --ignore HEADER leaves it unread")
+        lines.append(f"the fields are {', '.join(vocabulary.names())}")
+    return "\n".join(lines)
+
+
+def _skip_notices(skipped: Mapping[str, Sequence[Row]]) -> Iterator[str]:
+    for kind, rows in skipped.items():
+        # A line that is nothing but a comment needs no word, though it is counted.
+        if lines := sorted(row.line for row in rows if len(row.cells) > 1 or kind == "total"):
+            more = f" and {len(lines) - _LINES_SHOWN} more" if len(lines) > _LINES_SHOWN else ""
+            shown = ", ".join(map(str, lines[:_LINES_SHOWN])) + more
+            if len(lines) == 1:
+                yield f"line {shown} is a {kind}, and is left out"
+            else:
+                yield f"lines {shown} are {kind}s, and are left out"
