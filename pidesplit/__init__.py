@@ -7,6 +7,7 @@ from pidesplit._inputs.errors import AccuracyWarning, InputError, PluginError, S
 from pidesplit._inputs.fields import number
 from pidesplit._result import ExerciseRegion, Quote, Result, ScheduleEntry, Solution
 from pidesplit._solver import Grid, Solver
+from pidesplit._surface_result import Surface
 from pidesplit.contracts import (
     Asset,
     Barrier,
@@ -24,7 +25,7 @@ from pidesplit.contracts import (
     Vanilla,
 )
 from pidesplit.contracts._dates import dates_field, schedule
-from pidesplit.engine import price
+from pidesplit.engine import price, surface
 from pidesplit.hooks import JumpOperator, JumpStep, Offer, Refusal, hookimpl
 from pidesplit.jobs import Job
 from pidesplit.model import (
@@ -106,6 +107,7 @@ __all__ = [
     "Splitting",
     "State",
     "StochasticSkew",
+    "Surface",
     "TemperedStable",
     "TermStructure",
     "Terms",
@@ -118,6 +120,7 @@ __all__ = [
     "parameter",
     "price",
     "schedule",
+    "surface",
 ]
 
 

@@ -105,20 +105,25 @@ class Numbers(tuple[Any, ...]):
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}
 
 
-def checked(check: Callable[[str, Any], Any], default: Any = attrs.NOTHING) -> Any:
-    """A field stored as `check(name, value)`. With a default of None it may be None."""
+def checked(
+    check: Callable[[str, Any], Any], default: Any = attrs.NOTHING, bounds: Bounds | None = None
+) -> Any:
+    """A field stored as `check(name, value)`. With a default of None it may be None. A number's
+    `bounds` are kept in the field's metadata, for a fit to stay within."""
 
     def convert(value: Any, field: Any) -> Any:
         if value is None and default is None:
             return None
         return check(field.name, value)
 
-    return attrs.field(default=default, converter=attrs.Converter(convert, takes_field=True))
+    converter = attrs.Converter(convert, takes_field=True)
+    return attrs.field(default=default, converter=converter, metadata={Bounds: bounds})
 
 
 def number(default: Any = attrs.NOTHING, **bounds: Any) -> Any:
     """An attrs field for a finite number, with the bounds and units of `parameter`."""
-    return checked(Bounds(**bounds).check, default)
+    limits = Bounds(**bounds)
+    return checked(limits.check, default, limits)
 
 
 def count(default: Any = attrs.NOTHING, **bounds: Any) -> Any:
@@ -142,6 +147,11 @@ def text(default: Any = attrs.NOTHING) -> Any:
 def nested(cls: type, default: Any = attrs.NOTHING) -> Any:
     """A field that holds a `cls`, given as one or as a mapping of its fields."""
     return checked(lambda name, value: build(cls, name, value), default)
+
+
+def require_instance(name: str, value: object, kind: type, called: str = "") -> None:
+    if not isinstance(value, kind):
+        raise InputError(name, value, f"must be a pidesplit.{called or kind.__name__}")
 
 
 def whole_number(name: str, value: object, bounds: Bounds) -> int:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Generator, Sequence
 from typing import TypeAlias
 
 import attrs
+import numpy as np
 
 from pidesplit._solver import Solver
 from pidesplit.book._sharing import groups_of, value_group
@@ -16,7 +17,7 @@ from pidesplit.book._valuation import Valuation
 from pidesplit.contracts import Vanilla
 from pidesplit.jobs import Job
 from pidesplit.model import BlackScholes, Model
-from pidesplit.model._black import black_price, implied_volatility, legs_of
+from pidesplit.model._black import Options
 from pidesplit.registry import Registry
 
 # A search yields each volatility that it needs, and is sent the price there.
@@ -31,19 +32,24 @@ _CLOSE_ENOUGH, _MOST_HALVINGS = 1e-4, 12
 def with_volatilities(
     jobs: Sequence[Job], valuations: Sequence[Valuation], registry: Registry
 ) -> list[Valuation]:
-    """For Europeans and Americans with no barrier. It is None where the price is within its error
-    of a bound, since it then says nothing about the volatility."""
+    """For Europeans and Americans with no barrier, under one market. It is None where the price is
+    within its error of a bound, since it then says nothing about the volatility."""
     found: dict[int, float | None] = {}
     searches: dict[int, _Search] = {}
+    europeans: dict[int, tuple[float, ...]] = {}
     for i, (job, valuation) in enumerate(zip(jobs, valuations, strict=True)):
         option, price, error = job.contract, valuation.price, valuation.error_estimate or 0.0
         if type(option) is not Vanilla or option.barrier or price is None or not option.maturity:
             continue
         if option.exercise == "european":
-            legs = legs_of(job.market, option.strike, option.maturity)
-            found[i] = implied_volatility(option.option, *legs, option.maturity, price, error)
+            europeans[i] = option.strike, option.maturity, option.option == "call", price, error
         elif option.exercise == "american":
             searches[i] = _search(job, option, price, error)
+    if europeans:
+        strikes, maturities, calls, prices, errors = np.transpose([*europeans.values()])
+        options = Options.under(jobs[0].market, strikes, maturities)
+        implied = options.volatilities(prices - options.intrinsic(calls), errors).tolist()
+        found |= {i: x for i, x in zip(europeans, implied, strict=True) if math.isfinite(x)}
     found |= _side_by_side(searches, jobs, registry)
     return [attrs.evolve(x, implied_volatility=found.get(i)) for i, x in enumerate(valuations)]
 
@@ -81,18 +87,18 @@ def _side_by_side(
 def _search(job: Job, option: Vanilla, price: float, error: float) -> _Search:
     """The American's price is Black's plus a premium for early exercise, which changes slowly with
     the volatility. So a few solves are enough to interpolate the premium."""
-    share, cash = legs_of(job.market, option.strike, option.maturity)
-    now = job.market.spot - option.strike
-    least = max(0.0, *(x if option.option == "call" else -x for x in (now, share - cash)))
+    plain = Options.under(job.market, option.strike, option.maturity)
+    intrinsic = plain.intrinsic(option.option == "call").item()
+    least = max(intrinsic, option.value(np.array([job.market.spot])).item())
     margin = 2 * error + 1e-12 * option.strike
-    if price <= least + margin or share <= 0:
+    if price <= least + margin or plain.shares[0] <= 0:
         return None
 
     def european(k: float) -> float:
-        return black_price(option.option, share, cash, _volatility(k) * math.sqrt(option.maturity))
+        return intrinsic + plain.time_values(_volatility(k)).item()
 
     # An American is worth more, so its volatility is at most that of a European at this price.
-    most = implied_volatility(option.option, share, cash, option.maturity, price, 0.0) or 1.0
+    most = np.nan_to_num(plain.volatilities(np.array([price - intrinsic])), nan=1.0).item()
     k, stride = min(max(math.floor(_PER_DOUBLING * math.log2(most)), _LOWEST), _HIGHEST), 1
     prices: dict[float, float] = {}
     while not (prices and min(prices.values()) <= price < max(prices.values())):

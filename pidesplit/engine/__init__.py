@@ -1,4 +1,4 @@
-"""The solver. `price` is its only public name."""
+"""The solver. `price` and `surface` are its only public names."""
 
 from __future__ import annotations
 
@@ -7,17 +7,18 @@ from collections.abc import Callable, Mapping, Sequence
 
 import attrs
 
-from pidesplit._inputs.errors import AccuracyWarning, InputError
-from pidesplit._inputs.fields import TIMES, Bounds, build, items, numbers
+from pidesplit._inputs.errors import AccuracyWarning
+from pidesplit._inputs.fields import TIMES, Bounds, build, items, numbers, require_instance
 from pidesplit._result import Result
 from pidesplit._solver import Solver
 from pidesplit.contracts import Claim
 from pidesplit.engine._request import Request
+from pidesplit.engine._surface import surface
 from pidesplit.hooks import Offer
 from pidesplit.model import Leg, Market, Model
 from pidesplit.registry import Registry, installed_registry
 
-__all__ = ["price"]
+__all__ = ["price", "surface"]
 
 
 def price(
@@ -52,14 +53,9 @@ def price(
         PluginError: when a plugin fails.
         SolverError: when the solve breaks down.
     """
-    given = ("model", model, Model), ("contract", contract, Claim), ("market", market, Market)
-    for name, value, kind in given:
-        if not isinstance(value, kind):
-            raise InputError(
-                name,
-                value,
-                f"must be a pidesplit.{kind.__name__.replace('Claim', 'Contract or Claim')}",
-            )
+    require_instance("model", model, Model)
+    require_instance("contract", contract, Claim, "Contract or Claim")
+    require_instance("market", market, Market)
     solver = Solver() if solver is None else build(Solver, "solver", solver)
     if tolerance is not None:
         solver = attrs.evolve(solver, tolerance=tolerance)

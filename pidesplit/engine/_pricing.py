@@ -17,7 +17,7 @@ from pidesplit.engine._request import Request
 from pidesplit.engine.accuracy._bounds import PriceBounds
 from pidesplit.engine.accuracy._bumps import Bump
 from pidesplit.engine.accuracy._estimate import best_of
-from pidesplit.engine.accuracy._ladder import UNSTABLE, Ladder, Outcome
+from pidesplit.engine.accuracy._ladder import Ladder, Outcome
 from pidesplit.engine.accuracy._quotes import (
     DELTA,
     FIGURES,
@@ -69,7 +69,7 @@ def price_request(request: Request, sensitivities: Sequence[str]) -> Result:
 
     messages = finest.schedule.warnings()
     if outcome.stop is not None:
-        messages += (shortfall(request, outcome),)
+        messages += (shortfall(request, outcome, request.allowed_errors()),)
     details = {
         "grid": finest.grid,
         "adi": finest.adi,
@@ -95,11 +95,13 @@ def _dated(entry: Any, market: Market, **times: float) -> Any:
     return attrs.evolve(entry, **{name: market.date_of(time) for name, time in times.items()})
 
 
-def _solve(request: Request, plan: Plan, method: Method, started: float, prices: int) -> Outcome:
+def _solve(
+    request: Request, plan: Plan, method: Method, started: float, prices: int
+) -> Outcome[SolvedGrid]:
     """The limits are shared among this many `prices`, since each bump solves the grids again."""
     solver, grid, coupled = request.solver, request.solver.grid, method.legs.can_couple()
     dividends = plan.dividend_today, *plan.dividends
-    bounds = PriceBounds(request.contract, np.array(request.spots), plan.periods, dividends)
+    bounds = PriceBounds.of(request.contract, np.array(request.spots), plan.periods, dividends)
     solve = functools.partial(SolvedGrid, plan, method, progress=request.progress)
     if grid is None:
         ladder = Ladder(
@@ -113,12 +115,7 @@ def _solve(request: Request, plan: Plan, method: Method, started: float, prices:
         )
         return ladder.climb(plan.axes(_UNIT_CELLS, False, coupled))
     axes = plan.axes((grid.spot, grid.variance or 0, grid.time), True, coupled)
-    solved = solve(axes, 1)
-    quotes = solved.settled(Quotes.exact(solved.table))
-    stop = UNSTABLE if solved.blown_up or bounds.far_outside(quotes.table[PRICE]) else None
-    return Outcome(
-        quotes=bounds.enforced(quotes), finest=solved, axes=axes, multiples=(1,), stop=stop
-    )
+    return Outcome.of_one(solve(axes, 1), axes, bounds)
 
 
 def _at_expiry(request: Request) -> tuple[Quotes, dict[str, Any]]:
@@ -148,7 +145,7 @@ def _at_expiry(request: Request) -> tuple[Quotes, dict[str, Any]]:
     } | nothing
 
 
-def _derivative(plan: Plan, method: Method, outcome: Outcome, bump: Bump) -> float:
+def _derivative(plan: Plan, method: Method, outcome: Outcome[SolvedGrid], bump: Bump) -> float:
     """A second-order difference on the price's own grids, so that their errors cancel."""
 
     def price_of(request: Request | None) -> float:

@@ -43,7 +43,8 @@ def parameter(default: Any = attrs.NOTHING, **bounds: Any) -> Any:
 
     The bounds are `above`, `at_least`, `below` and `at_most`. With `unit="percent"` it takes "5%".
     """
-    return checked(parameter_check(Bounds(**bounds)), default)
+    limits = Bounds(**bounds)
+    return checked(parameter_check(limits), default, limits)
 
 
 def parameter_check(limits: Bounds) -> Callable[[str, object], Parameter]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pidesplit.numerics import _sweep_kernels as kernels
+from pidesplit.numerics import _transposed_kernels
 from pidesplit.numerics._arrays import Array
 from pidesplit.numerics._cells import cell_weights
 from pidesplit.numerics._exponentials import Exponentials
@@ -119,9 +120,9 @@ class SweepOperator(_Sweeps):
 
     # The engine calls these three directly, on arrays of its own.
 
-    def _advance_in_place(self, values: Array, dt: float) -> None:
+    def _advance_in_place(self, values: Array, dt: float, transposed: bool = False) -> None:
         keep, scale, c = self._pade
-        self._solve_in_place(values, c * dt, keep, scale)
+        self._solve_in_place(values, c * dt, keep, scale, transposed)
 
     def _add_applied(self, values: Array, out: Array, scale: float) -> None:
         columns = values.shape[2]
@@ -132,10 +133,16 @@ class SweepOperator(_Sweeps):
         self._add(values, out, scale, *self._explicit[columns])
 
     def _solve_in_place(
-        self, values: Array, c: complex, keep: float = 0.0, scale: complex = 1.0
+        self,
+        values: Array,
+        c: complex,
+        keep: float = 0.0,
+        scale: complex = 1.0,
+        transposed: bool = False,
     ) -> None:
+        solve = kernels.solve_jumps_on_line if values.size == self._line else kernels.solve_jumps
         self._workers.run(
-            kernels.solve_jumps_on_line if values.size == self._line else kernels.solve_jumps,
+            _transposed_kernels.solve_jumps if transposed else solve,
             values.shape[1],
             self._cost_on(values) * (4 if isinstance(c, complex) else 1.2),
             values,

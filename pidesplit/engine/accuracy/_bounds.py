@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -18,23 +19,22 @@ _WILD = 1e3
 
 
 class PriceBounds:
-    """No-arbitrage bounds at each of `spots`, which are before all `dividends`."""
+    """No-arbitrage bounds on each price. `scale` is the default tolerance."""
 
-    def __init__(
-        self,
-        contract: Claim,
-        spots: Array,
-        periods: Sequence[Period],
-        dividends: Sequence[Dividend],
-    ) -> None:
-        self._slack = _WILD * contract.default_tolerance(float(spots[0]))
+    def __init__(self, lowest: Any, highest: Any, scale: float) -> None:
+        self._lowest, self._highest, self._slack = lowest, highest, _WILD * scale
+
+    @classmethod
+    def of(
+        cls, contract: Claim, spots: Array, periods: Sequence[Period], dividends: Sequence[Dividend]
+    ) -> PriceBounds:
+        """At each of `spots`, which are before all `dividends`."""
         rates = [(each.rate * each.length, each.dividend * each.length) for each in periods]
         bonds, shares = np.exp(-np.cumsum([(0.0, 0.0), *rates], axis=0)).T
         shares = np.append(shares, shares[-1] * math.prod(each.kept for each in dividends))
         in_cash = any(each.amount for each in dividends)
-        self._lowest, self._highest = contract.price_bounds(
-            spots, bonds, None if in_cash else shares
-        )
+        lowest, highest = contract.price_bounds(spots, bonds, None if in_cash else shares)
+        return cls(lowest, highest, contract.default_tolerance(float(spots[0])))
 
     def enforced(self, quotes: Quotes) -> Quotes:
         """A bound can only bring a price nearer the truth. But the solve was wrong by at least the

@@ -5,17 +5,16 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import attrs
 import numpy as np
 
 from pidesplit._inputs.errors import SolverError
-from pidesplit._solver import DEFAULT_WORK
+from pidesplit._solver import DEFAULT_WORK, Grid
 from pidesplit.engine.accuracy._bounds import PriceBounds
 from pidesplit.engine.accuracy._estimate import best_of, estimate, extrapolate, levels_needed
 from pidesplit.engine.accuracy._quotes import MARGIN, PRICE, THETA, Quotes
-from pidesplit.engine.accuracy._solved_grid import SolvedGrid
 from pidesplit.engine.grids._axes import MOST_NODES, Axes
 from pidesplit.engine.plan._plan import Plan
 from pidesplit.numerics import Array
@@ -39,8 +38,28 @@ _STEEP_CAUTION = 1.6
 _DERIVATIVES = np.array([[0], [1], [2], [2]])
 
 
+class Level(Protocol):
+    """One solve, backward or forward. `table` has shape (states, rows of `Quotes`, columns)."""
+
+    table: Array
+    first_order: bool
+    blown_up: bool
+
+    @property
+    def grid(self) -> Grid: ...
+
+    def settled(self, held: Quotes) -> Quotes:
+        """The quotes that figures shaped like `table` lead to."""
+
+    def unresolved(self) -> Array:
+        """The errors in the price and its two derivatives that this grid is too coarse to show."""
+
+
+L = TypeVar("L", bound=Level)
+
+
 @attrs.frozen(kw_only=True, eq=False)
-class Outcome:
+class Outcome(Generic[L]):
     """`quotes` come from the solves on these `multiples` of `axes`, of which `finest` is the last.
 
     Attributes:
@@ -51,27 +70,36 @@ class Outcome:
     """
 
     quotes: Quotes
-    finest: SolvedGrid
+    finest: L
     axes: Axes
     multiples: tuple[int, ...]
     excess: float = 0.0
     stop: str | None = None
     work_needed: float = 0.0
 
+    @classmethod
+    def of_one(cls, solved: L, axes: Axes, bounds: PriceBounds) -> Outcome[L]:
+        """Of a fixed grid, which has no estimate."""
+        quotes = solved.settled(Quotes.exact(solved.table))
+        stop = UNSTABLE if solved.blown_up or bounds.far_outside(quotes.table[PRICE]) else None
+        return cls(
+            quotes=bounds.enforced(quotes), finest=solved, axes=axes, multiples=(1,), stop=stop
+        )
 
-class _Run(NamedTuple):
+
+class _Run(NamedTuple, Generic[L]):
     """Solves in a row on one set of axes, the last of them `finest`."""
 
     multiples: tuple[int, ...]
     tables: tuple[Array, ...]
-    finest: SolvedGrid
+    finest: L
 
     @property
     def has_estimate(self) -> bool:
         return len(self.tables) >= levels_needed(self.finest.first_order)
 
 
-class Ladder:
+class Ladder(Generic[L]):
     """Solves on 2, 3, 4, 6, 8, 12, ... times the unit grid. Ratios below 2 give the four levels
     that an estimate needs at a fraction of the cost of doubling.
 
@@ -82,7 +110,7 @@ class Ladder:
 
     def __init__(
         self,
-        solve: Callable[[Axes, int], SolvedGrid],
+        solve: Callable[[Axes, int], L],
         plan: Plan,
         bounds: PriceBounds,
         allowed: Array,
@@ -96,9 +124,9 @@ class Ladder:
         self._caution = _STEEP_CAUTION if plan.regularity.steep else 1.0
         self._magnification = plan.magnification
         self._cost = 1.0
-        self._runs: dict[Axes, _Run] = {}
+        self._runs: dict[Axes, _Run[L]] = {}
 
-    def climb(self, axes: Axes) -> Outcome:
+    def climb(self, axes: Axes) -> Outcome[L]:
         try:
             return self._climb(axes, may_balance=True)
         except Exhausted as exhausted:
@@ -106,7 +134,7 @@ class Ladder:
         finally:
             self._meter.limit = self._meter.deadline = math.inf
 
-    def _climb(self, axes: Axes, may_balance: bool) -> Outcome:
+    def _climb(self, axes: Axes, may_balance: bool) -> Outcome[L]:
         run, blown = None, 0
         for multiple, following in itertools.pairwise(_multiples()):
             last_chance = blown + 1 == _MOST_BLOWN_LEVELS or not self._fits(axes, following)
@@ -141,12 +169,12 @@ class Ladder:
                     return self._climb(balanced, may_balance=False)
         raise AssertionError("the multiples never end")
 
-    def _best_so_far(self, stop: str) -> Outcome:
+    def _best_so_far(self, stop: str) -> Outcome[L]:
         runs = [each for each in self._runs.items() if each[1].has_estimate] or self._runs.items()
         best = min((self._outcome(*each) for each in runs), key=lambda outcome: outcome.excess)
         return attrs.evolve(best, stop=stop)
 
-    def _solve(self, axes: Axes, multiple: int) -> SolvedGrid:
+    def _solve(self, axes: Axes, multiple: int) -> L:
         meter, before = self._meter, self._meter.spent
         if self._runs:
             meter.limit, meter.deadline = self._budget, self._deadline
@@ -156,7 +184,7 @@ class Ladder:
         self._cost = (meter.spent - before) / axes.work(multiple)
         return level
 
-    def _is_wild(self, level: SolvedGrid) -> bool:
+    def _is_wild(self, level: L) -> bool:
         settled = level.settled(Quotes.exact(level.table))
         return level.blown_up or self._bounds.far_outside(settled.table[PRICE])
 
@@ -169,7 +197,7 @@ class Ladder:
         work = self._meter.spent + times * self._cost * axes.work(multiple)
         return work <= self._budget and self._fits(axes, multiple)
 
-    def _obstacle(self, axes: Axes, multiple: int, outcome: Outcome) -> str | None:
+    def _obstacle(self, axes: Axes, multiple: int, outcome: Outcome[L]) -> str | None:
         """Why not to try the next grid. A tolerance that is far out of reach even at fourth order
         gets a twentieth of the work."""
         lost = bool((self._unseen > self._allowed).any())
@@ -178,7 +206,7 @@ class Ladder:
             return None
         return "rounding" if lost else "max_work" if self._fits(axes, multiple) else "size"
 
-    def _outcome(self, axes: Axes, run: _Run) -> Outcome:
+    def _outcome(self, axes: Axes, run: _Run[L]) -> Outcome[L]:
         multiples, tables, finest = run
         first_order, values = finest.first_order, np.array(tables)
         best = best_of(multiples, values, first_order)
@@ -199,7 +227,7 @@ class Ladder:
             work_needed=self._meter.spent + 5 * self._cost * axes.work(multiples[-1]) * growth,
         )
 
-    def _balanced(self, axes: Axes, run: _Run) -> Axes:
+    def _balanced(self, axes: Axes, run: _Run[L]) -> Axes:
         """Refine each axis alone, and give more cells to those whose error outlasts extrapolation.
         That error is taken to fall as the cube of the cell size."""
         coarsest, base = run.multiples[0], run.tables[0]

@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from pidesplit.engine._request import Request
 from pidesplit.engine.accuracy._ladder import UNSTABLE, Outcome
 from pidesplit.engine.accuracy._quotes import FIGURES, MARGIN, PRICE
+from pidesplit.numerics import Array
 
 
-def shortfall(request: Request, outcome: Outcome) -> str:
+def shortfall(request: Request, outcome: Outcome[Any], allowed: Array) -> str:
     solver = request.solver
     if solver.grid is not None:
         return "the price is far outside its bounds: the solve is unstable or too coarse"
-    ratios = (outcome.quotes.errors[:MARGIN] / request.allowed_errors()).max(axis=1)
+    ratios = (outcome.quotes.errors[:MARGIN] / allowed).max(axis=1)
     row = int(ratios.argmax())
     field, tolerance = "solver.tolerance", request.tolerance
+    row = row if solver.greek_tolerances else PRICE
     if row != PRICE:
         field = f"solver.greek_tolerances.{FIGURES[row]}"
         tolerance = getattr(solver.greek_tolerances, FIGURES[row])
-    estimate = tolerance * ratios[row]
+    estimate = tolerance * ratios.max()
 
-    remedies = [f"raise {field} to {_rounded_up(estimate):.2g}"] if ratios[row] > 1 else []
+    remedies = [f"raise {field} to {_rounded_up(estimate):.2g}"] if ratios.max() > 1 else []
     if outcome.stop == "max_work":
         cause = f"within the limit of work (solver.max_work = {solver.max_work:.2g})"
         needed = _rounded_up(max(outcome.work_needed, 4 * solver.max_work))

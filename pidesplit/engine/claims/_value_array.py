@@ -19,6 +19,7 @@ from pidesplit.numerics import Array, SpotGrid
 
 # A node this share of a cell beyond a barrier stands for all that lies beyond it.
 _JUST_BEYOND = 0.01
+_NEVER = math.inf, math.inf
 
 
 class End(NamedTuple):
@@ -49,7 +50,7 @@ class ValueArray:
         self._grid: SpotGrid | None = None
         self._legs: list[LegOperator] = []
         self._choices: tuple[Choice, ...] = ()
-        self._period, self._steady_from = 0, math.inf
+        self._period, self._steady = 0, _NEVER
         self._crossings: dict[int, Array] = {}
 
     def confine(self, ends: tuple[End | None, End | None]) -> None:
@@ -105,6 +106,11 @@ class ValueArray:
         if self._step is not None:
             self._step.settle()
 
+    def forget_diffusion(self) -> None:
+        """Its coefficients have changed. The legs have not."""
+        self.settle()
+        self._steady = _NEVER
+
     def rate_of_change(self, time: float) -> Array:
         """F values, in a work array. It is 0 where nothing moves."""
         assert self._step is not None
@@ -118,7 +124,7 @@ class ValueArray:
     def _prepared(self, time: float, choices: tuple[Choice, ...]) -> TimeStep:
         if self._grid is None:
             self._lay_out()
-        elif choices is self._choices and self._steady_from < time:
+        elif choices is self._choices and self._steady[0] < time <= self._steady[1]:
             assert self._step is not None
             for leg in self._legs:
                 leg.time = time
@@ -131,7 +137,9 @@ class ValueArray:
         self._legs = [self._leg_for(choice, kept, time) for choice in choices]
         self._choices, self._period, self._crossings = choices, index, {}
         is_steady = local is None or (local.is_steady and not self._frame.moving)
-        self._steady_from = self._periods[index].start if is_steady else time
+        self._steady = (
+            (self._periods[index].start, self._periods[index].end) if is_steady else _NEVER
+        )
         discounted = [
             i for i, end in zip((0, -1), self.ends, strict=True) if end and end.discounted
         ]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from pidesplit.numerics import Array
@@ -73,15 +75,20 @@ def read_line(nodes: Array, values: Array, other: Array, targets: Array) -> Arra
 
 
 @kernel
-def resample(nodes: Array, values: Array, targets: Array) -> Array:
-    """Cubic interpolation along the first axis; linear below the first node."""
-    result = np.zeros((targets.size, values.shape[1], values.shape[2]))
-    flat, given = result.reshape(targets.size, -1), values.reshape(nodes.size, -1)
+def resampling(nodes: Array, targets: Array) -> tuple[Any, Array]:
+    """The nodes and the weights of cubic interpolation at each target, each of shape (targets, 4).
+    It is linear below the first node."""
+    places, weights = np.zeros((targets.size, 4), np.int64), np.zeros((targets.size, 4))
     for t, x in enumerate(targets):
         points = min(4, nodes.size) if x > nodes[0] else 2
         start = centred_start(nodes, x, points)
-        weights = lagrange_weights(nodes[start : start + points], x)
+        found = lagrange_weights(nodes[start : start + points], x)
         for j in range(points):
-            for line in range(flat.shape[1]):
-                flat[t, line] += weights[0, j] * given[start + j, line]
-    return result
+            places[t, j], weights[t, j] = start + j, found[0, j]
+    return places, weights
+
+
+def resample(nodes: Array, values: Array, targets: Array) -> Array:
+    """Along the first axis."""
+    places, weights = resampling(nodes, targets)
+    return sum(weights[:, j, None, None] * values[places[:, j]] for j in range(4))  # type: ignore[return-value]

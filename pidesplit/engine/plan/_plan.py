@@ -113,7 +113,8 @@ class Plan:
         return {*(period.end for period in self.periods), *breaks, *dividends, *self.times}, breaks
 
 
-def plan_of(request: Request) -> Plan:
+def plan_of(request: Request, renewals: float = 1) -> Plan:
+    """The value must be as sharp as if it were made afresh this many times in the life."""
     terms = ContractTerms.of(request.contract)
     for i, time in enumerate(request.times):
         if time >= terms.maturity:
@@ -131,7 +132,7 @@ def plan_of(request: Request) -> Plan:
     variances = tuple(law.mean_variance for law in laws)
     shape = PayoffShape(terms, spots, variances)
     domain = domain_of(spots, periods, laws, distribution, shape, budget.END_SHARE * tolerance)
-    drifts = Drifts(periods, distribution, shape.event_dates or 1)
+    drifts = Drifts(periods, distribution, max(shape.event_dates, renewals))
     frame = Frame(periods, drifts.by_period, moving=False)
     if terms is not (reached := terms.within(*domain.ends(spots, periods, dividends, frame))):
         terms, shape = reached, PayoffShape(reached, spots, variances)

@@ -49,7 +49,7 @@ class Drifts:
     """
 
     def __init__(
-        self, periods: Sequence[Period], distribution: Distribution, renewals: int
+        self, periods: Sequence[Period], distribution: Distribution, renewals: float
     ) -> None:
         """`renewals` counts the dates that make a new jump in the value. Each has only until the
         next to fade."""
@@ -114,6 +114,7 @@ class Regularity:
     Attributes:
         has_boundary: a barrier or exercise acts at all times.
         smooth: the error should be a regular series in the cell size.
+        tame: the model allows that, whatever the contract.
         wild, steep: a variance keeps touching 0; and is strongly correlated with the spot too.
         singular: the value is less than smooth at a continuous barrier.
         upwind: convection has nothing to smooth it, and so is taken to first order.
@@ -123,6 +124,7 @@ class Regularity:
 
     has_boundary: bool
     smooth: bool
+    tame: bool
     wild: bool
     steep: bool
     singular: bool
@@ -152,6 +154,7 @@ def regularity_of(
     return Regularity(
         has_boundary=has_boundary,
         smooth=terms.is_plain and even and tame and len(shape.breaks) <= 1,
+        tame=tame,
         wild=bool(wild),
         steep=any(law.correlation > _STEEP for law in wild),
         singular=bool(terms.knocks) and (undiffused or any(map(distribution.is_stiff, legs))),

@@ -68,9 +68,9 @@ class DiffusionOperator:
         self._terms: tuple[Any, ...] = self._spot
         self._solve, self._solve_above = kernels.solve_line, solve_line_with_exercise
         if stencils:
-            mixed = kernels.mixed_stencil(grid.spots, volatility * grid.spots)
+            self._mixed = kernels.mixed_stencil(grid.spots, volatility * grid.spots)
             self._apply = kernels.apply_diffusion
-            self._terms += mixed, *self._stencils, self._live
+            self._terms += self._mixed, *self._stencils, self._live
             self._solve, self._solve_above = kernels.solve_spot, solve_with_exercise
         self._pivots: dict[float, Array] = {}
         self._variance_factors: tuple[Any, ...] = (None,)
@@ -82,10 +82,7 @@ class DiffusionOperator:
     def solve_variances(self, values: Array, c: float, total: Array | None) -> None:
         """values = (I - c F_R)^-1 (I - c F_L)^-1 values, and total += values."""
         if self._lines > 1:
-            if c != self._variance_factors[0]:
-                factors = (kernels.factorise_variance(axis[:3], c) for axis in self._stencils)
-                self._variance_factors = c, *factors
-            _, by_row, by_column = self._variance_factors
+            by_row, by_column = self._factors_for(c)
             total = _NO_TOTAL if total is None else total
             self._workers.run(
                 kernels.solve_variance, self._nodes, 3.0, values, total, by_row, by_column
@@ -143,6 +140,12 @@ class DiffusionOperator:
         weights = np.column_stack((variance, drift, np.ones_like(drift)))
         stencils = spot.transpose(1, 2, 0)
         return CoupledLines(self._grid, stencils, weights, legs, self._shape, self._workers)
+
+    def _factors_for(self, c: float) -> tuple[Any, ...]:
+        if c != self._variance_factors[0]:
+            factors = (kernels.factorise_variance(axis[:3], c) for axis in self._stencils)
+            self._variance_factors = c, *factors
+        return self._variance_factors[1:]
 
     def _factorise(self, c: float) -> Array:
         room = min(max(_KEPT_FACTOR_BYTES // (8 * self._nodes * self._lines), 1), 8)

@@ -27,6 +27,8 @@ class Operators:
         splitting, adi, first_order: what the time steps so far have used.
     """
 
+    _diffusion, _time_step = DiffusionOperator, TimeStep
+
     def __init__(self, plan: Plan, method: Method, axes: Axes, multiple: int) -> None:
         self._method, self._coupled = method, axes.coupled
         self._frame, self._periods, self._upwind = plan.frame, plan.periods, plan.regularity.upwind
@@ -80,7 +82,7 @@ class Operators:
             viscosity = _upwinding(grid, carry + sum(frame.leg_drifts[index].values()))
         elif not period.factors and any(grid.absorbing):
             viscosity = _cutting_loose(grid, period, carry, volatility)
-        diffusion = DiffusionOperator(
+        diffusion = self._diffusion(
             grid,
             self._stencils,
             self._total,
@@ -95,7 +97,7 @@ class Operators:
         if self.splitting != "strang":
             self.splitting, self.adi = schemes.splitting.name, schemes.adi.name
         self.first_order |= schemes.first_order
-        return TimeStep(diffusion, legs, schemes, self._coupled, arrays)
+        return self._time_step(diffusion, legs, schemes, self._coupled, arrays)
 
     def _use(self, factors: tuple[Factor, ...]) -> None:
         if factors is self._factors:

@@ -1,0 +1,76 @@
+"""From a list of European options to their prices, by the forward equation."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from pidesplit._solver import Solver
+from pidesplit.engine.accuracy._bounds import PriceBounds
+from pidesplit.engine.accuracy._ladder import Ladder, Outcome
+from pidesplit.engine.accuracy._quotes import MARGIN, PRICE, Quotes
+from pidesplit.engine.accuracy._shortfall import shortfall
+from pidesplit.engine.forward._forward_plan import forward_axes, forward_plan, forward_request
+from pidesplit.engine.forward._solved_surface import SHARE, SolvedSurface
+from pidesplit.engine.grids._axes import check_grid
+from pidesplit.engine.stepping._method import Method
+from pidesplit.model import Market, Model
+from pidesplit.model._black import Options
+from pidesplit.numerics import Array
+from pidesplit.numerics._workers import Workers
+from pidesplit.registry import Registry
+
+
+class ForwardPrices(NamedTuple):
+    """`quotes` are those of the options that are out of the money."""
+
+    quotes: Quotes
+    finest: SolvedSurface
+    tolerance: float
+    warnings: tuple[str, ...]
+
+
+def forward_prices(
+    model: Model,
+    market: Market,
+    options: Options,
+    solver: Solver,
+    registry: Registry,
+    progress: Callable[[str, float], None] | None = None,
+    slack: Array | float = 1.0,
+) -> ForwardPrices:
+    """Each option is held to the solver's tolerance times its `slack`."""
+    started, grid = time.perf_counter(), solver.grid
+    solver = attrs.evolve(solver, greek_tolerances=None)
+    request = forward_request(model, market, solver, options.strikes, options.maturities, registry)
+    if grid is not None:
+        check_grid("solver.grid", grid, len(model.factors_at(0.0)))
+    plan = forward_plan(request)
+    in_cash = any(each.amount for each in market.cash_dividends)
+    most = np.inf if in_cash else np.minimum(options.shares, options.cash)
+    bounds = PriceBounds(0.0, most, request.default_tolerance)
+    allowed = np.full((MARGIN, options.strikes.size), np.inf)
+    allowed[PRICE] = request.tolerance * slack
+    if in_cash:  # The other option is this one plus a forward, which must then be solved for too.
+        allowed[[PRICE, SHARE]] = allowed[PRICE] * np.array([[0.8], [0.2]])
+    with contextlib.closing(Workers(solver.threads)) as workers:
+        method = Method(plan, solver, registry, workers, 1.0)
+        solve = functools.partial(SolvedSurface, plan, method, options, progress=progress)
+        if grid is None:
+            deadline = started + (solver.max_seconds or math.inf)
+            ladder = Ladder(solve, plan, bounds, allowed, workers.meter, solver.max_work, deadline)
+            outcome = ladder.climb(forward_axes(plan))
+        else:
+            axes = forward_axes(plan, (grid.spot, grid.variance or 0, grid.time))
+            outcome = Outcome.of_one(solve(axes, 1), axes, bounds)
+    messages = outcome.finest.warnings
+    if outcome.stop is not None:
+        messages += (shortfall(request, outcome, allowed),)
+    return ForwardPrices(outcome.quotes, outcome.finest, request.tolerance, messages)

@@ -1,0 +1,1 @@
+"""The forward equation: state prices, carried by the transposes of the backward steps."""

@@ -1,0 +1,85 @@
+"""The transpose of any jump step."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from pidesplit.engine.stepping._jump_operator import LegOperator
+from pidesplit.numerics import Array
+
+_KEPT_BYTES = 100_000_000
+# The work of one entry of a matrix in its product with one line.
+_MULTIPLY = 0.002
+
+
+class TransposedLeg(LegOperator):
+    """A leg that runs on the sweeps is swept the other way, at O(n m) a line. For any other, the
+    step's matrix at each activity is found by applying the step to the identity."""
+
+    def __init__(self, backward: LegOperator) -> None:
+        self._backward = backward
+        self.choice, self.setup, self.time = backward.choice, backward.setup, backward.time
+        self.drift, self.has_generator = backward.drift, backward.has_generator
+        self.explicit = backward.explicit
+        self._swept = backward.sweeps if backward._wholly_swept else []
+        self._levels: list[LegOperator] = []
+        self._matrices: dict[tuple[str, float], Array] = {}
+
+    def advance(self, values: Array, dt: float) -> None:
+        if not self._swept:
+            values[:] = self._product("advance", dt, values)
+            return
+        sides = self._swept if len(self._swept) == 1 else [*self._swept, *self._swept[::-1]]
+        for side in sides:
+            side._advance_in_place(values, dt / len(self._swept), transposed=True)
+
+    def damp(self, values: Array, dt: float) -> None:
+        for side in self._swept:
+            side._solve_in_place(values, dt, transposed=True)
+        if not self._swept:
+            values[:] = self._product("damp", dt, values)
+
+    def solve(self, values: Array, c: float) -> None:
+        if len(self._swept) == 1:
+            self._swept[0]._solve_in_place(values, c, transposed=True)
+        else:
+            values[:] = self._product("solve", c, values)
+
+    def add_applied(self, values: Array, out: Array, scale: float) -> None:
+        out += scale * self._product("apply", 1.0, values)
+
+    def _product(self, method: str, size: float, values: Array) -> Array:
+        if (method, size) not in self._matrices:
+            made = np.array([self._matrix(each, method, size) for each in self._by_level()])
+            if (len(self._matrices) + 1) * made.nbytes > max(_KEPT_BYTES, 3 * made.nbytes):
+                del self._matrices[next(iter(self._matrices))]
+            self._matrices[method, size] = made
+        matrices = self._matrices[method, size]
+        self.setup.spend(_MULTIPLY * len(values) * values.size)
+        if len(matrices) == 1:
+            return (matrices[0].T @ values.reshape(len(values), -1)).reshape(values.shape)
+        axis = 1 if self.setup.activity.shape[0] > 1 else 2
+        lines = np.ascontiguousarray(np.moveaxis(values, axis, 0))
+        return np.moveaxis(matrices.transpose(0, 2, 1) @ lines, 0, axis)
+
+    def _by_level(self) -> list[LegOperator]:
+        activity = self.setup.activity
+        if activity.size == 1:
+            return [self._backward]
+        if not self._levels:
+            for level in activity.flat:
+                setup = attrs.evolve(self.setup, activity=np.full((1, 1), level))
+                self._levels.append(LegOperator(self.choice, setup, self.time))
+        return self._levels
+
+    def _matrix(self, operator: LegOperator, method: str, size: float) -> Array:
+        operator.time = self.time
+        matrix = np.eye(len(self.setup.grid.spots))[:, None, :]
+        if method == "apply":
+            identity, matrix = matrix, np.zeros_like(matrix)
+            operator.add_applied(identity, matrix, size)
+        else:
+            getattr(operator, method)(matrix, size)
+        matrix[np.abs(matrix) < 1e-100] = 0.0  # They would breed slow subnormal numbers.
+        return matrix[:, 0]

@@ -1,0 +1,73 @@
+"""The transpose of a time step, under any scheme, and the operators that make it."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pidesplit.engine.forward._transposed_diffusion import TransposedDiffusion
+from pidesplit.engine.forward._transposed_leg import TransposedLeg
+from pidesplit.engine.plan._step_selection import Choice
+from pidesplit.engine.stepping._directions import Directions
+from pidesplit.engine.stepping._jump_operator import LegOperator
+from pidesplit.engine.stepping._operators import Operators
+from pidesplit.engine.stepping._time_step import TimeStep
+from pidesplit.numerics import Array, SpotGrid
+from pidesplit.schemes import BUILT_IN
+
+
+class _TransposedDirections(Directions):
+    """The same solves in the other order."""
+
+    def solve(self, f: Array, out: Array, c: float, u: Array, add: bool) -> None:
+        self._check(f, out, u)
+        if out is not f:
+            out[:] = f
+        self._diffusion.solve_variances(out, float(c), None)
+        self._diffusion.solve_spot(out, out, float(c))
+        for leg in reversed(self._separate):
+            leg.solve(out, float(c))
+        if add:
+            u += out
+
+
+class _TransposedStep(TimeStep):
+    """A scheme takes u and f = dt F u to A u + Q f, where A and Q are sums of products of its
+    terms. So the transpose takes p to A' p + dt F' Q' p. Running the scheme on the transposed terms
+    gives A' and Q' with each product in reverse. That is exact if they read the same both ways, as
+    in all our schemes, and is of the same order if not."""
+
+    _directions = _TransposedDirections
+
+    @staticmethod
+    def _in_order(stages: Sequence[Sequence[float]]) -> Sequence[Sequence[float]]:
+        legs, diffusion = zip(*reversed(stages), strict=True)
+        return list(zip((0.0, *legs), (*diffusion, 0.0), strict=True))
+
+    @functools.cached_property
+    def _change(self) -> Array:
+        return np.zeros_like(self._arrays[0])
+
+    def _diffuse(self, dt: float, damped: bool, *_: Any) -> None:
+        terms, (p, f, work), change = self._terms, self._arrays, self._change
+        if damped:
+            terms.solve(p, change, dt, p, False)
+        else:
+            change[:], f[:] = 0.0, p
+            self._run_scheme(change, f, work, dt)
+            if not any(self._adi is each for each in BUILT_IN):  # For ours, A is the identity.
+                f[:] = 0.0
+                self._run_scheme(p, f, work, dt)
+        terms.apply(change, p, 1.0, dt, dt)
+
+
+class TransposedOperators(Operators):
+    """With these, a `ValueArray` holds state prices, and its steps go forward in time."""
+
+    _diffusion, _time_step = TransposedDiffusion, _TransposedStep
+
+    def leg_operator(self, choice: Choice, grid: SpotGrid, time: float) -> LegOperator:
+        return TransposedLeg(super().leg_operator(choice, grid, time))
