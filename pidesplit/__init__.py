@@ -8,6 +8,7 @@ from pidesplit._inputs.fields import number
 from pidesplit._result import ExerciseRegion, Quote, Result, ScheduleEntry, Solution
 from pidesplit._solver import Grid, Solver
 from pidesplit._surface_result import Surface
+from pidesplit.calibration import Fit, FittedQuote, calibrate
 from pidesplit.contracts import (
     Asset,
     Barrier,
@@ -28,6 +29,7 @@ from pidesplit.contracts._dates import dates_field, schedule
 from pidesplit.engine import price, surface
 from pidesplit.hooks import JumpOperator, JumpStep, Offer, Refusal, hookimpl
 from pidesplit.jobs import Job
+from pidesplit.jobs._calibration import Calibration
 from pidesplit.model import (
     CGMY,
     BlackScholes,
@@ -64,6 +66,7 @@ __all__ = [
     "Asset",
     "Barrier",
     "BlackScholes",
+    "Calibration",
     "Cash",
     "CashDividend",
     "Claim",
@@ -78,6 +81,8 @@ __all__ = [
     "ExerciseRegion",
     "ExponentialMixture",
     "Factor",
+    "Fit",
+    "FittedQuote",
     "Grid",
     "Heston",
     "InputError",
@@ -114,6 +119,7 @@ __all__ = [
     "Vanilla",
     "VarianceFactor",
     "VarianceGamma",
+    "calibrate",
     "dates_field",
     "hookimpl",
     "number",

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import collections
 import datetime
 import re
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from pidesplit._inputs.dates import readings_of
@@ -48,3 +50,31 @@ def symbol_of(text: str) -> Symbol | None:
         return None
     dates = readings_of(day)
     return Symbol(root, dates[None], OPTIONS[key_of(option)], strike) if dates else None
+
+
+# A column is full of something if this share of its cells are.
+_FULL = 0.7
+# What a column can be full of, in words; and how to tell.
+CONTENTS: Mapping[str, tuple[str, Callable[[str], object]]] = {
+    "symbol": ("option symbols", symbol_of),
+    "option": ("puts and calls", lambda cell: key_of(cell) in OPTIONS),
+    "side": ("buys and sells", lambda cell: key_of(cell) in SIDES),
+    "barrier_type": ("barrier types", lambda cell: key_of(cell) in BARRIER_TYPES),
+    "knock": ("knock-ins and knock-outs", lambda cell: key_of(cell) in KNOCKS),
+    "exercise": ("exercise styles", lambda cell: key_of(cell) in ("american", "european")),
+    "maturity": ("dates", readings_of),
+}
+
+
+def contents_of(cells: Sequence[str]) -> str | None:
+    """The field that a column's values belong to, if they show it."""
+    counts = collections.Counter(cells)
+    for field, (_, fits) in CONTENTS.items():
+        misfits = 0
+        for cell, count in counts.items():
+            misfits += 0 if fits(cell) else count
+            if misfits > (1 - _FULL) * len(cells):
+                break
+        else:
+            return field if cells else None
+    return None

@@ -13,8 +13,8 @@ from pidesplit._inputs.errors import MISSING, InputError
 from pidesplit._inputs.fields import Bounds, whole_number
 from pidesplit._inputs.spelling import is_ambiguous, read_number
 from pidesplit._tables import symbols
+from pidesplit._tables.headers import FIELDS
 from pidesplit._tables.sheet import key_of
-from pidesplit.book._headers import FIELDS
 from pidesplit.book._reading import LISTS, Reading, Record, list_items
 
 T = TypeVar("T")

@@ -2,36 +2,22 @@
 
 from __future__ import annotations
 
-import collections
 import datetime
 import difflib
 import re
 import shlex
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import attrs
 
 from pidesplit._inputs.dates import readings_of
 from pidesplit._inputs.fields import hint
-from pidesplit._tables import symbols
+from pidesplit._tables import headers, symbols
+from pidesplit._tables.headers import FIELDS, QUOTE, REMARK
 from pidesplit._tables.sheet import Sheet, key_of, words_of
-from pidesplit.book import _headers as headers
-from pidesplit.book._headers import FIELDS, QUOTE, REMARK
 
 IGNORED = "ignored"
 
-# A column is full of something if this share of its cells are.
-_FULL = 0.7
-# What a column can be full of, in words; and how to tell.
-_CONTENTS: Mapping[str, tuple[str, Callable[[str], object]]] = {
-    "symbol": ("option symbols", symbols.symbol_of),
-    "option": ("puts and calls", lambda cell: key_of(cell) in symbols.OPTIONS),
-    "side": ("buys and sells", lambda cell: key_of(cell) in symbols.SIDES),
-    "barrier_type": ("barrier types", lambda cell: key_of(cell) in symbols.BARRIER_TYPES),
-    "knock": ("knock-ins and knock-outs", lambda cell: key_of(cell) in symbols.KNOCKS),
-    "exercise": ("exercise styles", lambda cell: key_of(cell) in ("american", "european")),
-    "maturity": ("dates", readings_of),
-}
 # Headers that desks use for several things. Their values decide.
 _LOOSE = {"type", "side", "option", "quantity", "exercise", "barrier", "barrier_type", "symbol"}
 
@@ -50,19 +36,6 @@ class Column:
     @property
     def is_read(self) -> bool:
         return self.field not in (QUOTE, REMARK, IGNORED)
-
-    def contents(self) -> str | None:
-        """The field that its values belong to, if they show it."""
-        counts = collections.Counter(self.cells)
-        for field, (_, fits) in _CONTENTS.items():
-            misfits = 0
-            for cell, count in counts.items():
-                misfits += 0 if fits(cell) else count
-                if misfits > (1 - _FULL) * len(self.cells):
-                    break
-            else:
-                return field if self.cells else None
-        return None
 
 
 @attrs.frozen(kw_only=True)
@@ -141,24 +114,10 @@ class Columns:
         return notices
 
     def _split_chain(self) -> tuple[str | None, ...]:
-        """A chain names its halves, or repeats its headers on both sides of the strike."""
-        fields = [headers.field_of(column.title) for column in self._open]
-        labels = [headers.chain_side(column.title)[0] for column in self._open]
-        order = [*dict.fromkeys(filter(None, labels))]
-        places = collections.defaultdict(list)
-        for i, column in enumerate(self._open):
-            places[key_of(column.title)].append(i)
-        pairs = [pair for pair in places.values() if len(pair) == 2]
-        strike = fields.index("strike") if "strike" in fields else -1
-        mirrored = any(a < strike < b and headers.is_quote(self._open[a].title) for a, b in pairs)
-        if "option" in fields or not (len(order) == 2 or mirrored):
-            return (None,)
-        for column, label in zip(self._open, labels, strict=True):
-            column.half = label
-        for pair in pairs:
-            for i, half in zip(pair, order if len(order) == 2 else ("call", "put"), strict=True):
-                self._open[i].half = half
-        return "call", "put"
+        halves = headers.chain_halves([column.title for column in self._open])
+        for column, half in zip(self._open, halves, strict=True):
+            column.half = half
+        return ("call", "put") if any(halves) else (None,)
 
     def _name_of(self, column: Column) -> str:
         return headers.chain_side(column.title)[1] if column.half else column.title
@@ -175,7 +134,7 @@ class Columns:
 
     def _recognise(self, column: Column) -> bool:
         words, name = self._words, self._names[column.place]
-        key, contents = key_of(name), column.contents()
+        key, contents = key_of(name), symbols.contents_of(column.cells)
         if given := words.assigned.get(key_of(column.title)) or words.assigned.get(key):
             column.field = words.field_named(given) or IGNORED
             return True
@@ -221,7 +180,11 @@ class Columns:
 
     def _judge(self, column: Column) -> None:
         """Refuse an unknown column if it may bear on the price."""
-        name, contents, today = self._names[column.place], column.contents(), self._words.today
+        name, contents, today = (
+            self._names[column.place],
+            symbols.contents_of(column.cells),
+            self._words.today,
+        )
         if contents == "maturity" and headers.is_today(name):
             days = (readings_of(cell) or {} for cell in set(column.cells))
             if today and all(today in each.values() for each in days):
@@ -233,7 +196,7 @@ class Columns:
         if headers.is_other_date(name):
             return
         if contents:
-            self._refuse(column, f"is full of {_CONTENTS[contents][0]}", contents)
+            self._refuse(column, f"is full of {symbols.CONTENTS[contents][0]}", contents)
         elif headers.is_underlying(name):
             if len(set(column.cells)) > 1 and not self.has("market.spot"):
                 self._refuse(column, "names several underlyings, and no column gives their spots")

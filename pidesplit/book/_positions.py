@@ -11,8 +11,8 @@ import attrs
 
 from pidesplit._inputs.errors import InputError
 from pidesplit._inputs.fields import TIMES, hint, increasing, table
+from pidesplit._tables.headers import BARRIER_FIELDS, CONTRACT_FIELDS
 from pidesplit.book._cells import fields_of
-from pidesplit.book._headers import BARRIER_FIELDS, CONTRACT_FIELDS
 from pidesplit.book._parameters import Variants
 from pidesplit.book._reading import Reading, Record
 from pidesplit.contracts import Claim

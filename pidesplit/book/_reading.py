@@ -9,21 +9,20 @@ import os
 import re
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 
-from pidesplit._inputs.dates import ORDERS
 from pidesplit._inputs.errors import InputError
-from pidesplit._inputs.fields import checked, items, one_of
 from pidesplit._inputs.spelling import read_number
+from pidesplit._tables import headers
 from pidesplit._tables.customs import date_order, marks_of, thousands_notice
+from pidesplit._tables.flags import Flags
 from pidesplit._tables.sheet import Row, Sheet, key_of, parse_sheet
+from pidesplit._tables.skipping import Totals, without_comments
 from pidesplit._tables.symbols import symbol_of
-from pidesplit.book import _headers as headers
 from pidesplit.book._columns import Column, Columns, Vocabulary
 from pidesplit.book._parameters import parameter_names
-from pidesplit.book._skipping import Totals, without_comments
 from pidesplit.jobs import Job
 from pidesplit.registry import Registry
 
@@ -32,26 +31,6 @@ _TEXT = "id", "type", "option", "knock", "rebate_at", "side", "symbol", "barrier
 # A column of volatilities whose median is above this is in percent.
 _MOST_VOLATILITY = 3.0
 _LINES_SHOWN = 5
-
-
-def _assignments(name: str, value: Any) -> dict[str, str]:
-    if not isinstance(value, Mapping):
-        raise InputError(name, value, "must map each header to a field")
-    return {str(header): str(field) for header, field in value.items()}
-
-
-def _titles(name: str, value: Any) -> list[str]:
-    return [value] if isinstance(value, str) else [*map(str, items(name, value))]
-
-
-@attrs.frozen(kw_only=True)
-class Options:
-    """What the user says of a book."""
-
-    ignore: Sequence[str] = checked(_titles, ())
-    columns: Mapping[str, str] | None = checked(_assignments, None)
-    dates: str | None = checked(lambda name, value: one_of(name, value, ORDERS), None)
-    decimal: str | None = checked(lambda name, value: one_of(name, value, ".,"), None)
 
 
 class Record(NamedTuple):
@@ -86,8 +65,8 @@ class Reading:
     notices: list[str]
 
 
-def book_sheet(text: str, path: str | os.PathLike[str], options: Options, job: Job) -> Sheet:
-    named = {*map(key_of, options.columns or ()), *parameter_names(job)}
+def book_sheet(text: str, path: str | os.PathLike[str], flags: Flags, job: Job) -> Sheet:
+    named = {*flags.assigned, *parameter_names(job)}
 
     def score(cells: list[str]) -> float:
         points = 0.0
@@ -105,18 +84,18 @@ def book_sheet(text: str, path: str | os.PathLike[str], options: Options, job: J
 
 
 def read_book(
-    sheet: Sheet, options: Options, job: Job, default_type: str, registry: Registry
+    sheet: Sheet, flags: Flags, job: Job, default_type: str, registry: Registry
 ) -> Reading:
     """An `InputError` lists every problem with the columns."""
     titled = {
         headers.field_of(title): place for place, title in reversed([*enumerate(sheet.header)])
     }
     rows, comments = without_comments(sheet.rows, titled.get("id"))
-    types = _types(sheet._replace(rows=rows), options, default_type, registry)
+    types = _types(sheet._replace(rows=rows), flags, default_type, registry)
     own = (name for kind in types for name in attrs.fields_dict(registry.contracts[kind]))
     vocabulary = Vocabulary(
-        ignored={*map(key_of, options.ignore)},
-        assigned={key_of(title): field for title, field in (options.columns or {}).items()},
+        ignored=flags.ignored,
+        assigned=flags.assigned,
         own={key_of(name): name for name in own if name not in headers.FIELDS},
         parameters=parameter_names(job),
         today=job.market.date,
@@ -126,23 +105,23 @@ def read_book(
         sheet._replace(rows=[x for x in rows if len(x.cells) > 1] or rows), vocabulary
     )
     fields = {column.place: column.field for column in columns.all if column.is_read}
-    sorting = Totals(rows, fields, _marks(sheet, columns, options))
+    sorting = Totals(rows, fields, _marks(sheet, columns, flags))
     if not sorting.positions:
         raise sheet.error("has no rows below its header")
     columns = Columns(sheet._replace(rows=sorting.positions), vocabulary)
-    orders = _date_orders(columns, options.dates)
+    orders = _date_orders(columns, flags.dates)
     records = [*_records(sheet, sorting.positions, columns)]
     _check_underlyings(records, columns)
     if columns.problems:
         raise sheet.error(_complaint(columns, vocabulary))
 
-    marks, read = _marks(sheet, columns, options), [x for x in columns.all if x.is_read]
+    marks, read = _marks(sheet, columns, flags), [x for x in columns.all if x.is_read]
     percents = [column for column in read if _is_in_percent(column, marks)]
     numeric = ((x.line, cell) for x in records for f, cell in x.cells.items() if f not in _TEXT)
     skipped = {"comment": [*comments, *sorting.notes], "total": sorting.totals}
     notices = [*columns.notices(), *sorting.doubts[:_LINES_SHOWN], *_skip_notices(skipped)]
     notices += [f"the column {column.title!r} is read in percent" for column in percents]
-    notices += thousands_notice(numeric, marks) if not options.decimal else ()
+    notices += thousands_notice(numeric, marks) if not flags.decimal else ()
     if short := [row.line for row in sorting.positions if 1 < row.width < len(sheet.header)]:
         notices.append(
             f"{len(short)} rows, from line {short[0]}, stop before the last column; "
@@ -175,11 +154,11 @@ def list_items(cell: str, marks: str) -> list[str]:
     return [part for part in re.split(rf"[\s;|]|{commas}", inner) if part]
 
 
-def _types(sheet: Sheet, options: Options, default: str, registry: Registry) -> set[str]:
+def _types(sheet: Sheet, flags: Flags, default: str, registry: Registry) -> set[str]:
     """A plugin's fields are columns only in a book that uses its type, so that installing a plugin
     never changes how another book is read."""
-    assigned = {key_of(title): field for title, field in (options.columns or {}).items()}
-    ignored, types = {*map(key_of, options.ignore)}, {default}
+    assigned = flags.assigned
+    ignored, types = flags.ignored, {default}
     for place, title in enumerate(sheet.header):
         name = assigned.get(key_of(title), title)
         if headers.field_of(name) == "type" and key_of(title) not in ignored:
@@ -187,9 +166,9 @@ def _types(sheet: Sheet, options: Options, default: str, registry: Registry) -> 
     return types & registry.contracts.keys()
 
 
-def _marks(sheet: Sheet, columns: Columns, options: Options) -> str:
+def _marks(sheet: Sheet, columns: Columns, flags: Flags) -> str:
     cells = (cell for x in columns.all if x.is_read and x.field not in _TEXT for cell in x.cells)
-    return marks_of(cells, sheet.delimiter, options.decimal)
+    return marks_of(cells, sheet.delimiter, flags.decimal)
 
 
 def _date_orders(columns: Columns, given: str | None) -> dict[str, str | None]:

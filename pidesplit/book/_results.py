@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import csv
 import datetime
-import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from pidesplit._outputs.files import cell_text
+from pidesplit._outputs.files import csv_text
 from pidesplit.book._positions import Position
 from pidesplit.book._valuation import Valuation
 
@@ -55,12 +53,8 @@ def _line(position: Position, valuation: Valuation | None, extras: Sequence[str]
     }
 
 
-def csv_text(lines: Sequence[Mapping[str, object]]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(cell_text(name.lower()) for name in lines[0])
-    writer.writerows(map(cell_text, line.values()) for line in lines)
-    return text.getvalue()
+def results_text(lines: Sequence[Mapping[str, object]]) -> str:
+    return csv_text([map(str.lower, lines[0]), *(line.values() for line in lines)])
 
 
 def totals_of(

@@ -11,12 +11,13 @@ import attrs
 
 from pidesplit._inputs.fields import table
 from pidesplit._outputs.files import check_output_path, write_whole
+from pidesplit._tables.flags import Flags
 from pidesplit._tables.sheet import table_text
 from pidesplit.book._journal import Journal, exclusively, partial_path
 from pidesplit.book._many import as_finished
 from pidesplit.book._positions import default_type, positions_of
-from pidesplit.book._reading import Options, book_sheet, read_book
-from pidesplit.book._results import csv_text, result_lines, totals_of
+from pidesplit.book._reading import book_sheet, read_book
+from pidesplit.book._results import result_lines, results_text, totals_of
 from pidesplit.book._software import software_of
 from pidesplit.jobs._documents import parse_document, read_job_text
 from pidesplit.jobs._job import job_without_contract
@@ -76,20 +77,20 @@ def price_book(
         progress: called with a label and the share of the rows that are done.
     """
     out, known = Path(out), registry or installed_registry()
-    options = Options(ignore=ignore, columns=columns, dates=dates or None, decimal=decimal or None)
+    flags = Flags(ignore=ignore, columns=columns, dates=dates or None, decimal=decimal or None)
     job_text, (book_text, notices) = read_job_text(job), table_text(book, encoding, sheet)
     for path in out, partial_path(out):
         check_output_path("out", path, [Path(job), Path(book)])
     data = table("job", parse_document(job_text, job))
     defaults = data.pop("contract", {})
     template = job_without_contract(data, known)
-    cells = book_sheet(book_text, book, options, template)
-    reading = read_book(cells, options, template, default_type(defaults), known)
+    cells = book_sheet(book_text, book, flags, template)
+    reading = read_book(cells, flags, template, default_type(defaults), known)
     positions = positions_of(reading, template, defaults, known)
     jobs = {index: each.job for index, each in enumerate(positions) if each.job is not None}
 
-    said = sorted(options.ignore), options.decimal
-    later = (sorted((options.columns or {}).items()), options.dates) if columns or dates else ()
+    said = sorted(flags.ignore), flags.decimal
+    later = (sorted((flags.columns or {}).items()), flags.dates) if columns or dates else ()
     inputs = {"job": job_text, "book": book_text, "options": repr((*said, *later))}
     with exclusively(out):
         with Journal(out, inputs, software_of(known), resume, reading.plain_records) as journal:
@@ -103,7 +104,7 @@ def price_book(
                     progress(f"{len(done)} of {len(jobs)} rows", len(done) / len(jobs))
         extras = list(dict.fromkeys(map(str, template.report.sensitivities)))
         lines = result_lines(positions, done, extras, "multiplier" in reading.fields)
-        write_whole(out, csv_text(lines))
+        write_whole(out, results_text(lines))
         if lost:
             notices.append("some rows were lost to a failure outside the job; --resume prices them")
         else:

@@ -13,17 +13,19 @@ import typer
 import pidesplit
 from pidesplit import AccuracyWarning, InputError, PluginError, SolverError
 from pidesplit.cli._book import book
+from pidesplit.cli._calibrate import calibrate
 from pidesplit.cli._check import check
 from pidesplit.cli._compare import compare, stability
 from pidesplit.cli._output import complain, show_warnings_plainly
 from pidesplit.cli._plugins import plugins
 from pidesplit.cli._price import price
 from pidesplit.cli._reproduce import reproduce
+from pidesplit.cli._surface import surface
 
 __all__ = ["main"]
 
 _app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in price, book, compare, stability, plugins, check, reproduce:
+for _command in price, book, calibrate, surface, compare, stability, plugins, check, reproduce:
     _app.command()(_command)
 
 

@@ -17,6 +17,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from pidesplit._outputs import display
+from pidesplit._outputs.display import printable
+
 JobArgument = Annotated[Path, typer.Argument(metavar="JOB", help="A TOML or JSON job file.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -28,8 +31,7 @@ _QUIET_SECONDS = 0.5
 
 def plain(text: object, style: str = "") -> Text:
     """Text with its control characters spelt out, so that none can drive the terminal."""
-    shown = (each if each.isprintable() else ascii(each)[1:-1] for each in str(text))
-    return Text("".join(shown), style)
+    return Text(printable(text), style)
 
 
 def say(text: object, style: str = "") -> None:
@@ -37,7 +39,7 @@ def say(text: object, style: str = "") -> None:
 
 
 def complain(kind: str, message: str) -> None:
-    label = Text(f"{kind}: ", "bold red" if kind == "error" else "bold yellow")
+    label = Text(f"{kind}: ", {"error": "bold red", "warning": "bold yellow"}.get(kind, "bold"))
     Console(stderr=True).print(label + plain(message), soft_wrap=True)
 
 
@@ -72,6 +74,13 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[obje
     if title:
         console.print(Text("\n") + plain(title, "bold"))
     console.print(table)
+
+
+def print_tables(tables: Iterable[display.Table]) -> None:
+    for i, table in enumerate(tables):
+        if i and not table.title:
+            print()
+        print_table(*table)
 
 
 @contextlib.contextmanager

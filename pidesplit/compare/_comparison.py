@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,7 +10,7 @@ from typing import Any
 import attrs
 
 from pidesplit._outputs.figures import check_figure_path, save_figure
-from pidesplit._outputs.files import cell_text
+from pidesplit._outputs.files import csv_text
 from pidesplit._solver import Grid
 from pidesplit.compare._figure import comparison_figure
 from pidesplit.compare._rows import Reference, Row
@@ -40,14 +38,15 @@ class Comparison:
 
     def to_csv(self) -> str:
         """A line for each row, with the grid as three columns."""
-        out = io.StringIO()
-        writer = csv.writer(out, lineterminator="\n")
-        _, _, *columns = attrs.fields_dict(Row)
-        writer.writerow(["method", *attrs.fields_dict(Grid), *columns])
-        for row in self.rows:
-            method, grid, *cells = attrs.astuple(row)
-            writer.writerow(map(cell_text, (method, *grid, *cells)))
-        return out.getvalue()
+        columns = self._columns()
+        return csv_text([columns, *zip(*columns.values(), strict=True)])
+
+    def _columns(self) -> dict[str, Any]:
+        _, _, *names = attrs.fields_dict(Row)
+        rows = ((method, *grid, *cells) for method, grid, *cells in map(attrs.astuple, self.rows))
+        return dict(
+            zip(("method", *attrs.fields_dict(Grid), *names), zip(*rows, strict=True), strict=True)
+        )
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw convergence, work against precision and, if it was measured, error against spot."""

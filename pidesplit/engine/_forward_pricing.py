@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from pidesplit._solver import Solver
 from pidesplit.engine.accuracy._bounds import PriceBounds
@@ -20,12 +21,16 @@ from pidesplit.engine.accuracy._shortfall import shortfall
 from pidesplit.engine.forward._forward_plan import forward_axes, forward_plan, forward_request
 from pidesplit.engine.forward._solved_surface import SHARE, SolvedSurface
 from pidesplit.engine.grids._axes import check_grid
+from pidesplit.engine.plan._plan import Plan
 from pidesplit.engine.stepping._method import Method
 from pidesplit.model import Market, Model
 from pidesplit.model._black import Options
 from pidesplit.numerics import Array
 from pidesplit.numerics._workers import Workers
 from pidesplit.registry import Registry
+
+# Where to look for a strike's neighbours, in units of the length over which prices bend.
+_NEARBY = np.linspace(0, 0.8, 4)[:, None]
 
 
 class ForwardPrices(NamedTuple):
@@ -65,7 +70,16 @@ def forward_prices(
         solve = functools.partial(SolvedSurface, plan, method, options, progress=progress)
         if grid is None:
             deadline = started + (solver.max_seconds or math.inf)
-            ladder = Ladder(solve, plan, bounds, allowed, workers.meter, solver.max_work, deadline)
+            ladder = Ladder(
+                solve,
+                plan,
+                bounds,
+                allowed,
+                workers.meter,
+                solver.max_work,
+                deadline,
+                _neighbours(options, plan),
+            )
             outcome = ladder.climb(forward_axes(plan))
         else:
             axes = forward_axes(plan, (grid.spot, grid.variance or 0, grid.time))
@@ -74,3 +88,15 @@ def forward_prices(
     if outcome.stop is not None:
         messages += (shortfall(request, outcome, allowed),)
     return ForwardPrices(outcome.quotes, outcome.finest, request.tolerance, messages)
+
+
+def _neighbours(options: Options, plan: Plan) -> NDArray[np.intp]:
+    """For each option, some of the same maturity that lie near it, itself among them."""
+    found = np.empty((2, _NEARBY.size, options.strikes.size), dtype=np.intp)
+    blurs = plan.distribution.blur(np.array([*options.by_maturity]))
+    for chosen, blur in zip(options.by_maturity.values(), blurs / blurs[-1], strict=True):
+        order = chosen[options.strikes[chosen].argsort()]
+        places, reach = np.log(options.strikes[order]), _NEARBY * blur * plan.distribution.width
+        found[0][:, order] = order[places.searchsorted(places - reach)]
+        found[1][:, order] = order[places.searchsorted(places + reach, "right") - 1]
+    return found.reshape(-1, options.strikes.size)

@@ -14,6 +14,7 @@ from pidesplit._result import Result
 from pidesplit._solver import Solver
 from pidesplit.contracts import Claim
 from pidesplit.engine import price
+from pidesplit.jobs._calibration import Calibration
 from pidesplit.jobs._documents import parse_document, read_job_text
 from pidesplit.jobs._plain_data import plain_data
 from pidesplit.model import Market, Model
@@ -40,6 +41,7 @@ class Job:
     contract: Claim
     solver: Solver = nested(Solver, Solver())
     report: Report = nested(Report, Report())
+    calibration: Calibration | None = nested(Calibration, None)
 
     def __attrs_post_init__(self) -> None:
         self.in_years()

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import attrs
 
 from pidesplit._inputs.errors import InputError
+from pidesplit._inputs.fields import Bounds
 from pidesplit.model._term import Parameter, TermStructure
 
 T = TypeVar("T")
@@ -19,6 +21,21 @@ def parameters_of(spec: Any, path: str = "") -> dict[str, Parameter]:
         return {path: spec}
     members = _members(spec, path).values()
     return {key: value for pair in members for key, value in parameters_of(*pair).items()}
+
+
+def declared_range(spec: Any, wanted: str, path: str = "") -> tuple[float, float]:
+    """The ends of the range that a parameter's field declares."""
+    for key, (member, at) in _members(spec, path).items():
+        if at == wanted:
+            bounds = attrs.fields_dict(type(spec))[key].metadata.get(Bounds) or Bounds()
+            lows, highs = (bounds.above, bounds.at_least), (bounds.below, bounds.at_most)
+            return (
+                max((each for each in lows if each is not None), default=-math.inf),
+                min((each for each in highs if each is not None), default=math.inf),
+            )
+        if wanted.startswith((f"{at}.", f"{at}[")):
+            return declared_range(member, wanted, at)
+    raise KeyError(wanted)
 
 
 def refuse_larger(spec: Any, most: float) -> None:

@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pidesplit.numerics import Array
+
+# Indices of columns, shape (any, columns).
+Neighbours: TypeAlias = NDArray[np.intp] | None
 
 # (safety factor, least ratio) for each kind of solution. The ratio is that of one change in the
 # extrapolated price to the one before. A kink that moves between nodes, as at an exercise boundary,
@@ -43,16 +48,28 @@ def best_of(multiples: Sequence[int], values: Array, first_order: bool) -> Array
     return extrapolate(multiples, values, first_order)[-1]
 
 
-def estimate(multiples: Sequence[int], values: Array, first_order: bool, smooth: bool) -> Array:
-    """A bound on the error of `best_of`. With too few levels it is only a guess."""
+def estimate(
+    multiples: Sequence[int],
+    values: Array,
+    first_order: bool,
+    smooth: bool,
+    neighbours: Neighbours = None,
+) -> Array:
+    """A bound on the error of `best_of`. With too few levels it is only a guess.
+
+    Along a row of strikes each change passes through 0 somewhere, and its ratios there mean
+    nothing. So a change's size is the largest among a column's `neighbours`, if it has any.
+    """
     if len(values) < levels_needed(first_order):
         return 4 * np.ptp(values, axis=0) if len(values) > 1 else np.abs(values[0])
     multiples, values = multiples[-5 - first_order :], values[-5 - first_order :]
     changes = np.diff(extrapolate(multiples, values, first_order), axis=0)
     raw = _without_first_order(multiples, values) if first_order else values
     return np.maximum(
-        _geometric_tail(changes, *(_SMOOTH if smooth and not first_order else _ROUGH)),
-        _irregular_tail(np.abs(changes[-2:]), np.abs(np.diff(raw[-3:], axis=0))),
+        _geometric_tail(changes, neighbours, *(_SMOOTH if smooth and not first_order else _ROUGH)),
+        _irregular_tail(
+            _sizes(changes[-2:], neighbours), _sizes(np.diff(raw[-3:], axis=0), neighbours)
+        ),
     )
 
 
@@ -65,14 +82,19 @@ def _cell_sizes(multiples: Sequence[int], values: Array) -> Array:
     return 1 / np.array(multiples, dtype=float).reshape(-1, *[1] * (values.ndim - 1))
 
 
-def _geometric_tail(changes: Array, safety: float, least: float) -> Array:
+def _sizes(changes: Array, neighbours: Neighbours) -> Array:
+    return np.abs(changes) if neighbours is None else np.abs(changes)[..., neighbours].max(axis=-2)
+
+
+def _geometric_tail(changes: Array, neighbours: Neighbours, safety: float, least: float) -> Array:
     """The changes still to come, summed at the ratio seen so far.
 
     Each of the last three changes can start that series, so that one chance agreement is not
     believed. Changes are small at a turning point too, so after one less is assumed.
     """
-    sizes = np.abs(changes)
-    turned = (changes[1:] * changes[:-1] < 0).any(axis=0)
+    sizes = _sizes(changes, neighbours)
+    reversals = _sizes(np.minimum(changes[1:] * changes[:-1], 0), neighbours)
+    turned = (reversals > sizes[1:] * sizes[:-1] / 4).any(axis=0)
     ratio = sizes[1:].sum(axis=0) / np.maximum(sizes[:-1].sum(axis=0), 1e-300)
     ratio = np.clip(ratio, np.where(turned, _ROUGH[1], least), _GREATEST_RATIO)
     latest = np.max([size * ratio**age for age, size in enumerate(sizes[::-1])], axis=0)

@@ -13,7 +13,13 @@ import numpy as np
 from pidesplit._inputs.errors import SolverError
 from pidesplit._solver import DEFAULT_WORK, Grid
 from pidesplit.engine.accuracy._bounds import PriceBounds
-from pidesplit.engine.accuracy._estimate import best_of, estimate, extrapolate, levels_needed
+from pidesplit.engine.accuracy._estimate import (
+    Neighbours,
+    best_of,
+    estimate,
+    extrapolate,
+    levels_needed,
+)
 from pidesplit.engine.accuracy._quotes import MARGIN, PRICE, THETA, Quotes
 from pidesplit.engine.grids._axes import MOST_NODES, Axes
 from pidesplit.engine.plan._plan import Plan
@@ -106,6 +112,7 @@ class Ladder(Generic[L]):
     Args:
         allowed: the error allowed in the price and each Greek at each spot, shape (4, spots).
         budget, deadline: the limits of work and of time. The first grid is always solved.
+        neighbours: as for `estimate`.
     """
 
     def __init__(
@@ -117,13 +124,14 @@ class Ladder(Generic[L]):
         meter: Meter,
         budget: float,
         deadline: float,
+        neighbours: Neighbours = None,
     ) -> None:
         self._solve_grid, self._bounds, self._allowed = solve, bounds, allowed
         self._meter, self._budget, self._deadline = meter, budget, deadline
         self._smooth, self._unseen = plan.regularity.smooth, plan.unseen_errors
         self._caution = _STEEP_CAUTION if plan.regularity.steep else 1.0
         self._magnification = plan.magnification
-        self._cost = 1.0
+        self._cost, self._neighbours = 1.0, neighbours
         self._runs: dict[Axes, _Run[L]] = {}
 
     def climb(self, axes: Axes) -> Outcome[L]:
@@ -210,7 +218,8 @@ class Ladder(Generic[L]):
         multiples, tables, finest = run
         first_order, values = finest.first_order, np.array(tables)
         best = best_of(multiples, values, first_order)
-        held = Quotes(best, self._caution * estimate(multiples, values, first_order, self._smooth))
+        errors = estimate(multiples, values, first_order, self._smooth, self._neighbours)
+        held = Quotes(best, self._caution * errors)
         rounding = _ROUNDING * finest.grid.time * np.abs(best[:, PRICE, None]) * self._magnification
         held.errors[:, :MARGIN] += rounding * finest.grid.spot**_DERIVATIVES
         held.errors[:, :THETA] += finest.unresolved()

@@ -20,10 +20,13 @@ from pidesplit.numerics import Array
 from pidesplit.registry import Registry
 
 # Cells are about even within this many widths of the spot, for the first maturity and for the last.
-_FIRST_CORE, _LAST_CORE = 1.3, 1.6
+_FIRST_CORE, _LAST_CORE = 2.0, 1.0
 # The unit counts for one maturity, and what each factor of e from the first to the last adds.
 _SPOT_CELLS, _VARIANCE_CELLS, _STEPS = 16, 4, 4
 _MORE_SPOT_CELLS = 2.0
+# For a very early maturity, a factor's finest cells go this share of the way to today's state, and
+# are this share finer.
+_TOWARDS_TODAY, _FINER = 0.85, 0.6
 
 
 @attrs.frozen(kw_only=True)
@@ -112,4 +115,6 @@ def forward_axes(plan: Plan, cells: tuple[int, int, int] | None = None) -> Axes:
         )
         for a, b in pairwise(times)
     )
-    return attrs.evolve(backward, spot=axis, spans=tuple(spans))
+    early = 1 - math.sqrt(first / last)
+    factors = tuple(x.focused(_TOWARDS_TODAY * early, 1 - _FINER * early) for x in backward.factors)
+    return attrs.evolve(backward, spot=axis, factors=factors, spans=tuple(spans))

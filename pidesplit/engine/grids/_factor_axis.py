@@ -38,6 +38,13 @@ class FactorAxis:
         bend = share * (1 - node) / (node * max(1 - share, 1e-300))
         self._bend = bend if 1 / _MOST_BEND < bend < _MOST_BEND else 1.0
 
+    def focused(self, shift: float, scale: float) -> FactorAxis:
+        """With its even cells moved this share of the way to today's state, over `scale` times the
+        width."""
+        span, today = self._span, float(self._factor.coordinate(self._factor.start))
+        centre, width = span.centre + shift * (today - span.centre), scale * span.width
+        return FactorAxis(self._factor, span._replace(centre=centre, width=width), self.unit)
+
     def states(self, multiple: int) -> Array:
         even = np.arange(self.unit * multiple + 1) / (self.unit * multiple)
         bent = self._bend * even / (1 + (self._bend - 1) * even)

@@ -1,8 +1,10 @@
-"""What a book's headers mean. Names are compared as `key_of` spells them, with no separators."""
+"""What a table's headers mean. Names are compared as `key_of` spells them, with no separators."""
 
 from __future__ import annotations
 
+import collections
 import re
+from collections.abc import Sequence
 
 from pidesplit._tables.sheet import key_of, words_of
 
@@ -108,3 +110,21 @@ def chain_side(title: str) -> tuple[str | None, str]:
             if words[-1] in (side, f"{side}s"):
                 return side, " ".join(words[:-1])
     return None, title
+
+
+def chain_halves(titles: Sequence[str]) -> list[str | None]:
+    """For each column, the half of a two-sided chain that it is for, if any. A chain names its
+    halves, or repeats its headers on both sides of the strike."""
+    fields, halves = [*map(field_of, titles)], [chain_side(title)[0] for title in titles]
+    order = [*dict.fromkeys(filter(None, halves))]
+    places = collections.defaultdict(list)
+    for place, title in enumerate(titles):
+        places[key_of(title)].append(place)
+    pairs = [pair for pair in places.values() if len(pair) == 2]
+    strike = fields.index("strike") if "strike" in fields else -1
+    mirrored = any(a < strike < b and is_quote(titles[a]) for a, b in pairs)
+    if "option" in fields or not (len(order) == 2 or mirrored):
+        return [None] * len(titles)
+    for first, second in pairs:
+        halves[first], halves[second] = order if len(order) == 2 else ("call", "put")
+    return halves

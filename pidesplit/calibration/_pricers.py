@@ -1,0 +1,140 @@
+"""A model's volatilities at the quotes: quickly for a search, and truly for the report."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import attrs
+import numpy as np
+
+from pidesplit._inputs.errors import InputError
+from pidesplit._solver import Solver
+from pidesplit.calibration._quotes import Quotes, Real
+from pidesplit.engine._forward_pricing import forward_prices
+from pidesplit.engine.accuracy._quotes import PRICE
+from pidesplit.engine.forward._fixed_grids import ForwardGrids
+from pidesplit.model import Market, Model
+from pidesplit.model._black import Options
+from pidesplit.reference._strips import FourierStrips
+from pidesplit.registry import Registry
+
+# The error allowed in a reported volatility.
+VOLATILITY_TOLERANCE = 5e-5
+
+
+class Checked(NamedTuple):
+    """True time values, and the error of each volatility that they give."""
+
+    time_values: Real
+    volatilities: Real
+    errors: Real
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Problem:
+    """`market` is in years."""
+
+    quotes: Quotes
+    market: Market
+    solver: Solver
+    registry: Registry
+    progress: Callable[[str, float], None]
+
+    @functools.cached_property
+    def allowed(self) -> Real:
+        """The error allowed in each time value."""
+        return VOLATILITY_TOLERANCE * self.quotes.options.vegas(self.quotes.volatilities)
+
+    @property
+    def sizing_solver(self) -> Solver:
+        tolerance = max(float(self.allowed.min()), 1e-11 * self.market.spot)
+        return attrs.evolve(self.solver, tolerance=tolerance, grid=None)
+
+    def checked(self, time_values: Real, errors: Real) -> Checked:
+        options = self.quotes.options
+        volatilities = options.volatilities(time_values, errors)
+        return Checked(time_values, volatilities, errors / options.vegas(volatilities).clip(1e-300))
+
+    def solved(self, model: Model, expected: Real) -> Checked:
+        """By a ladder of forward solves. The time values are `expected` to be about these."""
+        options, solver = self.quotes.options, self.sizing_solver
+        vegas = VOLATILITY_TOLERANCE * options.vegas(options.volatilities(expected))
+        slack = np.fmin(self.allowed, vegas.clip(self.allowed / 100)) / solver.tolerance
+        found = forward_prices(
+            model, self.market, options, solver, self.registry, self.progress, slack
+        )
+        return self.checked(found.quotes.table[PRICE], found.quotes.errors[PRICE])
+
+
+class Misses:
+    """Volatility errors from time values. Below `floors` a time value is too rough to invert, and
+    there its miss goes on in a straight line."""
+
+    def __init__(self, options: Options, targets: Real, floors: Real) -> None:
+        self._options, self._targets, self._floors = options, targets, floors
+        self._ceilings = (1 - 1e-6) * np.minimum(options.shares, options.cash)
+        self._guess = targets
+
+    def __call__(self, time_values: Real) -> Real:
+        options, usable = self._options, time_values.clip(self._floors, self._ceilings)
+        found = options.volatilities(usable, guess=self._guess)
+        self._guess = np.where(np.isnan(found), self._targets, found)
+        return found - self._targets + np.minimum(time_values - usable, 0) / options.vegas(found)
+
+
+class Pricer(Protocol):
+    method: str
+    misses: Misses
+
+    def adapt(self, model: Model) -> None:
+        """Size the quick method for models near this one."""
+
+    def quick(self, model: Model) -> Real:
+        """Time values that are smooth in the parameters, until the next `adapt`."""
+
+    def true(self, model: Model) -> Checked: ...
+
+
+class _Fourier:
+    method = "Fourier"
+
+    def __init__(self, problem: Problem) -> None:
+        quotes, self._problem = problem.quotes, problem
+        floors = np.minimum(quotes.time_values / 2, 1e-9 * quotes.options.shares)
+        self.misses = Misses(quotes.options, quotes.volatilities, floors)
+        self._strips = FourierStrips(quotes.options, problem.allowed / 500)
+        self.adapt, self.quick = self._strips.adapt, self._strips.time_values
+
+    def true(self, model: Model) -> Checked:
+        return self._problem.checked(*self._strips.checked(model))
+
+
+class _Forward:
+    method = "forward equation"
+
+    def __init__(self, problem: Problem) -> None:
+        quotes, self._problem = problem.quotes, problem
+        self.misses = Misses(quotes.options, quotes.volatilities, quotes.time_values / 50)
+
+    def adapt(self, model: Model) -> None:
+        problem = self._problem
+        terms = problem.market, problem.quotes.options, problem.sizing_solver, problem.registry
+        self._grids = ForwardGrids(model, *terms)
+
+    def quick(self, model: Model) -> Real:
+        return self._grids.time_values(model)
+
+    def true(self, model: Model) -> Checked:
+        self.adapt(model)
+        return self._problem.solved(model, self.quick(model))
+
+
+def pricer_for(model: Model, problem: Problem) -> Pricer:
+    if not any(each.amount for each in problem.market.cash_dividends):
+        with contextlib.suppress(InputError):  # It has no transform in closed form.
+            (pricer := _Fourier(problem)).adapt(model)
+            return pricer
+    return _Forward(problem)
