@@ -1,4 +1,24 @@
-"""A plugin-based operator-splitting engine for option-pricing PIDEs."""
+"""A plugin-based operator-splitting engine for option-pricing PIDEs.
+
+Start with `price`, `surface` and `calibrate`. The examples in every docstring use these names:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pidesplit as ps
+    >>> model = ps.Model(ps.BlackScholes(sigma=0.2))
+    >>> market = ps.Market(spot=100, rate=0.03)
+    >>> put = ps.Vanilla(option="put", strike=100, maturity=1)
+    >>> job = ps.Job(market=market, model=model, contract=put)
+
+Those about jump steps use these too:
+
+    >>> leg = ps.TemperedStable(side="down", intensity=0.5, decay=8, alpha=0.5)
+    >>> setup = ps.numerics.StepSetup(
+    ...     grid=ps.numerics.SpotGrid(np.geomspace(20, 500, 65)),
+    ...     accuracy=ps.numerics.Accuracy(0.5 + 1j * np.geomspace(0.1, 100, 20), np.full(20, 1e3)),
+    ... )
+    >>> ones = np.ones((65, 1, 1))
+"""
 
 import importlib
 from types import ModuleType

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
+import os
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -11,12 +12,27 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from pidesplit._inputs.errors import InputError
+from pidesplit._outputs.display import Displayed, Table, pandas
+from pidesplit._outputs.figures import finished
+from pidesplit._outputs.price_figure import Sketch, price_figure
+from pidesplit._outputs.price_tables import price_tables
 from pidesplit._solver import Grid
 
 
 @attrs.frozen(kw_only=True)
 class ScheduleEntry:
-    """The jump step that ran for one leg between two times, and why."""
+    """The jump step that ran for one leg between two times, and why.
+
+    Attributes:
+        leg, step, reason: the two names, and why that step was chosen.
+        start, end, start_date, end_date: in years; and as dates, if the market has a date.
+
+    Example:
+        >>> jumpy = ps.Model(model.diffusion, [ps.CGMY(c=1, g=8, m=12, y=0.5)])
+        >>> [(each.leg, each.step) for each in ps.price(jumpy, put, market).schedule]
+        [('jumps[0].up', 'fractional'), ('jumps[0].down', 'fractional')]
+    """
 
     leg: str
     start: float
@@ -29,7 +45,15 @@ class ScheduleEntry:
 
 @attrs.frozen(kw_only=True)
 class Quote:
-    """The price and Greeks at one spot of a ladder."""
+    """The price and Greeks at one spot of a ladder.
+
+    Its `spot`, `price`, `delta`, `gamma`, `theta`, `error_estimate` and `greek_errors` are as in a
+    `Result`.
+
+    Example:
+        >>> round(ps.price(model, put, market, spots=[90]).ladder[0].price, 2)
+        11.49
+    """
 
     spot: float
     price: float
@@ -45,6 +69,13 @@ class ExerciseRegion:
     """At `time` and today's variances, exercise is best for spots from `lower` to `upper`.
 
     An end that the grid does not reach is 0 or infinity. A time can have several regions or none.
+
+    The time is in years, and has a `date` if the market has one.
+
+    Example:
+        >>> american = ps.Vanilla(option="put", strike=100, maturity=1, exercise="american")
+        >>> 74 < ps.price(model, american, market).exercise_boundary[0].upper < 79
+        True
     """
 
     time: float
@@ -60,6 +91,14 @@ class Solution:
     `values` has the spot axis and then one axis for each entry of `variances`. `price`, `delta`
     and `gamma` run along the spot axis at today's variances. At a later time they are the values
     just after that time's events.
+
+    `spots` and `variances` are the nodes. The time is in years, and has a `date` if the market has
+    one.
+
+    Example:
+        >>> solution = ps.price(model, put, market).solution
+        >>> round(float(np.interp(100, solution.spots, solution.price)), 1)
+        6.5
     """
 
     spots: NDArray[np.float64]
@@ -91,14 +130,28 @@ class _Deferring:
             return value
 
 
-@attrs.frozen(kw_only=True)
-class Result(_Deferring):
-    """A price with its Greeks, at today's spot and variances. Theta is per year.
+@attrs.frozen(kw_only=True, repr=False)
+class Result(_Deferring, Displayed):
+    """A price with its Greeks, at today's spot and variances, from `price`.
 
-    `error_estimate` bounds the price's error, and `greek_errors` that of delta, gamma and theta.
-    They and `converged` are None on a fixed grid. `sensitivities` holds the derivative by each
-    starting variance, and by whatever else was asked for. A contract that matures today needs no
-    `grid`.
+    Attributes:
+        price, delta, gamma, theta: for one contract, in the spot's currency. Theta is per year.
+        error_estimate, greek_errors: bounds on the errors of the price and of each Greek.
+        converged, tolerance: whether the estimates met their tolerances, and the price's. These
+            and the estimates are None on a fixed grid.
+        grid, adi, splitting: the finest solve and its schemes. A contract that matures today has
+            no grid.
+        schedule: which jump step ran for each leg.
+        sensitivities: the derivative by each starting variance, and by whatever was asked for.
+        ladder: a `Quote` for each of the other spots that were asked for.
+        exercise_boundary: each `ExerciseRegion`.
+        solution, solutions: the whole finest grid today, and at each time that was asked for.
+        warnings: why it did not converge.
+        seconds: wall time.
+
+    Example:
+        >>> ps.price(model, put, market, spots=[90]).to_frame().price.round(2).to_dict()
+        {100.0: 6.46, 90.0: 11.49}
     """
 
     price: float
@@ -120,11 +173,13 @@ class Result(_Deferring):
     solutions: tuple[Solution, ...] = attrs.field(default=(), repr=False, eq=False)
     warnings: tuple[str, ...]
     seconds: float = attrs.field(eq=False)
+    _sketch: Sketch | None = attrs.field(default=None, eq=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the whole grids, as plain JSON data. Infinity becomes None. Any
         `solutions` are given along the spot axis."""
-        names = (field.name for field in attrs.fields(Result) if "solution" not in field.name)
+        hidden = "solution", "solutions", "_sketch"
+        names = (field.name for field in attrs.fields(Result) if field.name not in hidden)
         data = {name: _plain(getattr(self, name)) for name in names}
         if self.solutions:
             lines = "spots", "price", "delta", "gamma"
@@ -134,6 +189,36 @@ class Result(_Deferring):
                 for each in self.solutions
             ]
         return data
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame, indexed by spot: today's, and then those of the `ladder`. The
+        sensitivities are for today's alone."""
+        spots = [self._sketch.spot if self._sketch else math.nan, *(x.spot for x in self.ladder)]
+        quotes: list[Quote | Result] = [self, *self.ladder]
+        rows = [
+            {
+                name: getattr(each, name)
+                for name in ("price", "delta", "gamma", "theta", "error_estimate")
+            }
+            | {f"{name}_error": error for name, error in (each.greek_errors or {}).items()}
+            | {
+                f"d/d {x}" if x == "theta" else x: y
+                for x, y in getattr(each, "sensitivities", {}).items()
+            }
+            for each in quotes
+        ]
+        return pandas().DataFrame(rows, index=pandas().Index(spots, name="spot"), dtype=float)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """Draw the value, delta and gamma against the spot, the value against each variance, and
+        any exercise region. Returns the matplotlib figure, saved to any `path`."""
+        if self._sketch is None:
+            raise InputError("result", self.price, "can be drawn only if `price` made it")
+        return finished(price_figure(self._sketch, self), path)
+
+    def _tables(self) -> list[Table]:
+        today = [self._sketch.spot] if self.solutions and self._sketch else []
+        return price_tables(self, [*today, *(quote.spot for quote in self.ladder)])
 
 
 def _plain(value: Any) -> Any:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import attrs
 
 from pidesplit._inputs.errors import InputError
-from pidesplit._inputs.fields import checked, count, nested, number, text
+from pidesplit._inputs.fields import Typed, checked, count, items, nested, number, text
 
 _ADI_SHORT = {"mcs": "modified_craig_sneyd", "hv": "hundsdorfer_verwer"}
 PADE_FORMS = (1, 1), (1, 2), (2, 2)
@@ -16,8 +16,18 @@ DEFAULT_WORK = 1e9
 
 
 @attrs.frozen(kw_only=True)
-class Grid:
-    """Cell counts. `variance` is for each variance axis, and is not used without one."""
+class Grid(Typed):
+    """Cell counts, for exactly one solve.
+
+    Args:
+        spot: along the spot.
+        variance: along each volatility factor; not used without one.
+        time: time steps.
+
+    Example:
+        >>> ps.price(model, put, market, ps.Solver(grid=ps.Grid(spot=200, time=50))).grid
+        Grid(spot=200, variance=None, time=50)
+    """
 
     spot: int = count(at_least=8)
     variance: int | None = count(None, at_least=0)
@@ -25,7 +35,7 @@ class Grid:
 
 
 @attrs.frozen(kw_only=True)
-class GreekTolerances:
+class GreekTolerances(Typed):
     """The absolute error allowed in each Greek, if any."""
 
     delta: float | None = number(None, above=0)
@@ -40,6 +50,7 @@ def _adi(name: str, value: object) -> str:
 
 
 def _pade(name: str, value: object) -> tuple[int, int]:
+    value = items(name, value) if hasattr(value, "__array__") else value
     for form in PADE_FORMS:
         if isinstance(value, list | tuple) and [*map(str, value)] == [*map(str, form)]:
             return form
@@ -49,15 +60,26 @@ def _pade(name: str, value: object) -> tuple[int, int]:
 
 
 @attrs.frozen(kw_only=True)
-class Solver:
-    """`tolerance` is the absolute error allowed in the price: by default 1e-5 of the spot, or 1e-4
-    of a payout. `grid`, in its place, asks for exactly one solve.
+class Solver(Typed):
+    """How to solve: the accuracy wanted or a fixed grid, the limits, and the schemes.
 
-    The search for a tolerance goes on until `greek_tolerances`, a mapping with any of the keys
-    delta, gamma and theta, are met too. It stops at `max_work`, in grid nodes times time steps
-    over all its solves with slow steps counting for more, or after `max_seconds`.
+    Args:
+        tolerance: the absolute error allowed in the price. By default it is 1e-5 of the spot, or
+            1e-4 of a payout.
+        grid: a `Grid`, in place of a tolerance.
+        threads: for 2-D and 3-D solves.
+        adi, splitting: the names of the time schemes, or "auto".
+        theta: the ADI scheme's implicit weight, in place of its own.
+        pade: how a jump step advances under a splitting: (1, 1), (1, 2) or (2, 2).
+        max_work: where the search for a tolerance stops, in grid nodes times time steps over all
+            its solves. Slow steps count for more.
+        max_seconds: where it stops in time.
+        greek_tolerances: the absolute error allowed in any of "delta", "gamma" and "theta".
 
-    `adi` and `splitting` name schemes, and `theta` replaces the ADI scheme's own implicit weight.
+    Example:
+        >>> solver = ps.Solver(tolerance=1e-4, greek_tolerances={"gamma": 1e-6})
+        >>> ps.price(model, put, market, solver).greek_errors["gamma"] < 1e-6
+        True
     """
 
     tolerance: float | None = number(None, above=0)

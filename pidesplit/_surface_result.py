@@ -71,7 +71,9 @@ class Surface(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON data, with None for NaN."""
         arrays = {name: getattr(self, name) for name in ("strikes", "maturities", *_FIGURES)}
-        data = {name: np.where(np.isfinite(x), x, None).tolist() for name, x in arrays.items()}  # type: ignore[call-overload]
+        data = {
+            name: np.where(np.isfinite(x), x, np.array(None)).tolist() for name, x in arrays.items()
+        }
         data |= {"dates": [*map(str, self.dates)]} if self.dates else {}
         return data | {
             "converged": self.converged,

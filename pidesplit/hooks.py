@@ -24,11 +24,16 @@ class Offer:
     steps made for one alpha 80. A step that scores 0 or less is used only when forced by name.
 
     Attributes:
+        reason: why it suits the leg. The result shows it.
         warning: why the price cannot be trusted. The user gets it, and the result is never
             `converged`.
         space_order, time_order: what the conformance kit holds the step to. Below 2, the engine
             extrapolates and estimates as for a first-order method.
         uniform: whether the step needs equal cells in log spot.
+
+    Example:
+        >>> ps.Offer(5, "the jumps are lognormal", time_order=1).reason
+        'the jumps are lognormal'
     """
 
     score: float
@@ -41,7 +46,12 @@ class Offer:
 
 @attrs.frozen
 class Refusal:
-    """A step cannot serve a leg."""
+    """A step cannot serve a leg, for this `reason`.
+
+    Example:
+        >>> isinstance(ps.Registry().steps["vg_log"].assess(leg), ps.Refusal)
+        True
+    """
 
     reason: str
 
@@ -57,6 +67,11 @@ class JumpOperator(Protocol):
 
     No method changes its input, and rows at an absorbing end keep their value (0 in `apply`). An
     operator with an attribute `drift` stands for J - drift S d/dS; the engine adds the rest.
+
+    Example:
+        >>> operator = ps.Registry().steps["fft"].prepare(leg, setup)
+        >>> bool(np.allclose(operator.advance(ones, 0.1), ones))
+        True
     """
 
     def advance(self, values: Array, dt: float) -> Array:
@@ -69,6 +84,10 @@ class JumpStep(Protocol):
     A step whose offer depends on the accuracy of the price may also have
     `confirm(leg, accuracy, memo)`. It is called only if the step is about to be used, and returns
     the final `Offer` or a `Refusal`. `memo` is the one that `prepare` will be given.
+
+    Example:
+        >>> ps.Registry().steps["fft"].assess(ps.Merton(intensity=1, mean=0, stdev=0.1)).score
+        10
     """
 
     @property

@@ -66,6 +66,13 @@ class Registry:
     `disable` names plugins not to import, as does the comma-separated variable PIDESPLIT_DISABLE.
     A plugin that fails is listed in `failed` and leaves nothing behind. Plugins load in a fixed
     order, pidesplit's own and then the rest by name, so the order of discovery decides nothing.
+
+    Args:
+        installed: whether to load the installed plugins at all.
+
+    Example:
+        >>> "fft" in ps.Registry().steps, "fft" in ps.Registry(disable=["fft"]).steps
+        (True, False)
     """
 
     def __init__(self, *, installed: bool = True, disable: Iterable[str] = ()) -> None:

@@ -8,7 +8,15 @@ MISSING = "<missing>"
 
 
 class InputError(ValueError):
-    """A value that cannot be priced, with the field that holds it and the rule it breaks."""
+    """A value that cannot be priced, with the field that holds it and the rule it breaks.
+
+    Example:
+        >>> try:
+        ...     ps.BlackScholes(sigma=-0.2)
+        ... except ps.InputError as error:
+        ...     print(error.field, error.value, error.rule)
+        sigma -0.2 must be at least 0
+    """
 
     def __init__(self, field: str, value: object, rule: str) -> None:
         super().__init__(field, value, rule)
@@ -27,7 +35,13 @@ class InputError(ValueError):
 
 
 class PluginError(RuntimeError):
-    """A plugin failed while loading or pricing."""
+    """A plugin failed while loading or pricing.
+
+    Example:
+        >>> ps.Registry().register(object(), "empty")
+        Traceback (most recent call last):
+        pidesplit._inputs.errors.PluginError: plugin 'empty' cannot be used: ...
+    """
 
 
 def lacks(instance: object, method: str) -> PluginError:
@@ -36,11 +50,28 @@ def lacks(instance: object, method: str) -> PluginError:
 
 
 class SolverError(RuntimeError):
-    """The solve broke down and has no price to give."""
+    """The solve broke down and has no price to give.
+
+    Example:
+        >>> try:
+        ...     result = ps.price(model, put, market)
+        ... except ps.SolverError:
+        ...     result = None
+        >>> result.converged
+        True
+    """
 
 
 class AccuracyWarning(UserWarning):
-    """The price may be further from the truth than was asked for."""
+    """The price may be further from the truth than was asked for.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="error", category=ps.AccuracyWarning):
+        ...     ps.price(model, put, market, ps.Solver(tolerance=1e-9, max_work=1e4))
+        Traceback (most recent call last):
+        pidesplit._inputs.errors.AccuracyWarning: the tolerance 1e-09 was not met ...
+    """
 
 
 _SHORT = reprlib.Repr()

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import difflib
 import math
+import sys
 from collections.abc import Callable, Iterable, Iterator, KeysView, Mapping, Sequence, ValuesView
 from itertools import islice, pairwise
 from numbers import Real
-from typing import Any, TypeAlias, TypeVar
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, get_type_hints
 
 import attrs
 import numpy as np
@@ -19,7 +22,10 @@ from pidesplit._inputs.spelling import Unit, read_number
 
 T = TypeVar("T")
 # Years, until a date is given. Solvers see only copies in years.
-Time: TypeAlias = float | Any
+if TYPE_CHECKING:
+    Time: TypeAlias = float | Any
+else:
+    Time = float | datetime.date
 
 # Daily dates for 75 years.
 MOST_ITEMS = 20_000
@@ -105,6 +111,25 @@ class Numbers(tuple[Any, ...]):
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}
 
 
+class Typed:
+    """A base class for attrs classes with `checked` fields. attrs types each argument by its
+    converter, which takes anything; `help` should show the field's own type."""
+
+    __slots__ = ()
+
+    @classmethod
+    def __attrs_init_subclass__(cls) -> None:
+        written = [(base, vars(base).get("__annotations__", {})) for base in cls.__mro__]
+        for field in attrs.fields(cls):  # type: ignore[arg-type]
+            with contextlib.suppress(Exception):  # A plugin's annotations need not resolve.
+                owner = next(base for base, names in written if field.name in names)
+                alone = SimpleNamespace(__annotations__={field.alias: field.type})
+                if field.converter and field.init:
+                    cls.__init__.__annotations__ |= get_type_hints(
+                        alone, vars(sys.modules[owner.__module__])
+                    )
+
+
 def checked(
     check: Callable[[str, Any], Any], default: Any = attrs.NOTHING, bounds: Bounds | None = None
 ) -> Any:
@@ -121,7 +146,21 @@ def checked(
 
 
 def number(default: Any = attrs.NOTHING, **bounds: Any) -> Any:
-    """An attrs field for a finite number, with the bounds and units of `parameter`."""
+    """An attrs field for a finite number.
+
+    Args:
+        default: its value if none is given.
+        bounds: any of `above`, `at_least`, `below` and `at_most`; and a `unit`, "percent" to take
+            "5%", or "time" to take "3M" or a date.
+
+    Example:
+        >>> import attrs
+        >>> @attrs.frozen
+        ... class Note:
+        ...     coupon: float = ps.number(0.0, at_least=0, unit="percent")
+        >>> Note("4%")
+        Note(coupon=0.04)
+    """
     limits = Bounds(**bounds)
     return checked(limits.check, default, limits)
 

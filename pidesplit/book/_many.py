@@ -81,6 +81,12 @@ def price_many(
 
     A job that fails has an `error` in its valuation, and does not stop the others. The prices do
     not depend on the `executor`. With no `registry`, each worker loads its installed plugins.
+
+    `progress` is called with a label and the share of the `jobs` that are done.
+
+    Example:
+        >>> [round(each.price, 3) for each in ps.book.price_many([job])]
+        [6.458]
     """
     indexed = dict(enumerate(jobs))
     for index, job in indexed.items():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import datetime
+import os
 from collections.abc import Container, Mapping
 from typing import Any, NamedTuple
 
@@ -16,7 +17,8 @@ from pidesplit.book._cells import fields_of
 from pidesplit.book._parameters import Variants
 from pidesplit.book._reading import Reading, Record
 from pidesplit.contracts import Claim
-from pidesplit.jobs._job import Job, contract_of
+from pidesplit.jobs._documents import parse_document
+from pidesplit.jobs._job import Job, contract_of, job_without_contract
 from pidesplit.model._term import TermStructure
 from pidesplit.registry import Registry
 
@@ -34,6 +36,12 @@ class Position(NamedTuple):
     multiplier: float | None = None
     expiry: datetime.date | None = None
     error: str | None = None
+
+
+def template_of(text: str, path: str | os.PathLike[str], registry: Registry) -> tuple[Job, Any]:
+    """A job file's job, and apart from it the contract table, which need not be whole."""
+    data = table("job", parse_document(text, path))
+    return job_without_contract(data, registry), data.get("contract", {})
 
 
 def default_type(defaults: object) -> str:

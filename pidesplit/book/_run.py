@@ -9,18 +9,16 @@ from pathlib import Path
 
 import attrs
 
-from pidesplit._inputs.fields import table
 from pidesplit._outputs.files import check_output_path, write_whole
 from pidesplit._tables.flags import Flags
 from pidesplit._tables.sheet import table_text
 from pidesplit.book._journal import Journal, exclusively, partial_path
 from pidesplit.book._many import as_finished
-from pidesplit.book._positions import default_type, positions_of
+from pidesplit.book._positions import default_type, positions_of, template_of
 from pidesplit.book._reading import book_sheet, read_book
 from pidesplit.book._results import result_lines, results_text, totals_of
 from pidesplit.book._software import software_of
-from pidesplit.jobs._documents import parse_document, read_job_text
-from pidesplit.jobs._job import job_without_contract
+from pidesplit.jobs._documents import read_job_text
 from pidesplit.registry import Registry, installed_registry
 
 
@@ -35,6 +33,13 @@ class BookSummary:
         errors: a line for each row that has no price or missed its tolerance.
         notices: what was passed over or assumed in reading the book.
         skipped: how many lines were comments or totals.
+
+    Example:
+        >>> import json, pathlib
+        >>> _ = pathlib.Path("job.json").write_text(json.dumps(job.to_dict()))
+        >>> _ = pathlib.Path("book.csv").write_text("id,quantity\\na,10\\nTotal,10")
+        >>> ps.book.price_book("job.json", "book.csv", "out.csv").skipped
+        1
     """
 
     rows: int
@@ -75,15 +80,20 @@ def price_book(
         executor: where to solve; by default in this process.
         registry: the plugins to use; by default the installed ones.
         progress: called with a label and the share of the rows that are done.
+
+    Example:
+        >>> import json, pathlib
+        >>> _ = pathlib.Path("job.json").write_text(json.dumps(job.to_dict()))
+        >>> _ = pathlib.Path("book.csv").write_text("strike,quantity\\n100,10\\n")
+        >>> round(ps.book.price_book("job.json", "book.csv", "out.csv").totals["value"], 2)
+        64.58
     """
     out, known = Path(out), registry or installed_registry()
     flags = Flags(ignore=ignore, columns=columns, dates=dates or None, decimal=decimal or None)
     job_text, (book_text, notices) = read_job_text(job), table_text(book, encoding, sheet)
     for path in out, partial_path(out):
         check_output_path("out", path, [Path(job), Path(book)])
-    data = table("job", parse_document(job_text, job))
-    defaults = data.pop("contract", {})
-    template = job_without_contract(data, known)
+    template, defaults = template_of(job_text, job, known)
     cells = book_sheet(book_text, book, flags, template)
     reading = read_book(cells, flags, template, default_type(defaults), known)
     positions = positions_of(reading, template, defaults, known)

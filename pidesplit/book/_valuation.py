@@ -9,9 +9,16 @@ import attrs
 
 @attrs.frozen(kw_only=True)
 class Valuation:
-    """The figures for one unit of a contract, as in a `Result`.
+    """The figures for one unit of a contract.
 
-    `error` says why there is no price, or why the price missed its tolerance.
+    Attributes:
+        price, delta, gamma, theta, error_estimate, greek_errors, sensitivities: as in a `Result`.
+        implied_volatility: Black-Scholes, as a decimal, for a vanilla with no barrier.
+        error: why there is no price, or why the price missed its tolerance.
+
+    Example:
+        >>> round(ps.book.price_many([job])[0].implied_volatility, 4)
+        0.2
     """
 
     price: float | None = None

@@ -27,6 +27,11 @@ class FittedQuote:
         market_volatility: the quote's, or that of the middle of its bid and ask.
         model_volatility, error_estimate: the model's true one, and a bound on its numerical error.
         bid_volatility, ask_volatility: if it had them.
+
+    Example:
+        >>> fit = ps.calibrate(model, market, {"maturity": [1], "strike": [100], "vol": [0.25]})
+        >>> abs(fit.quotes[0].error) < 1e-6
+        True
     """
 
     maturity: float

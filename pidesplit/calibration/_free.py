@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,15 +46,15 @@ class FreeParameters:
 
     def applied(self, model: Model, values: Real) -> Model:
         """The model may have dates where the one that was fitted had years."""
-        known, changed = parameters_of(model), {}
+        known: dict[str, Any] = parameters_of(model)
         for (path, piece, *_), value in zip(self._entries, values.tolist(), strict=True):
             if piece is None:
-                changed[path] = value
+                known[path] = value
             else:
-                curve = changed.get(path, known[path])
+                curve = known[path]
                 pieces = [*curve.values[:piece], value, *curve.values[piece + 1 :]]
-                changed[path] = TermStructure(curve.times, pieces)
-        return with_parameters(model, changed)
+                known[path] = TermStructure(curve.times, pieces)
+        return with_parameters(model, known)
 
 
 def _path(field: str, name: str, known: Mapping[str, Parameter]) -> str:

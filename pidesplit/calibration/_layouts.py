@@ -19,8 +19,10 @@ from pidesplit._tables.flags import Flags
 from pidesplit._tables.sheet import Row, Sheet, key_of, words_of
 from pidesplit._tables.skipping import without_comments
 
-FIELDS = "maturity", "days", "strike", "volatility", "price", "bid", "ask", "bid_volatility"
-FIELDS += "ask_volatility", "option", "symbol", "exercise", "atm", "rr25", "bf25", "rr10", "bf10"  # type: ignore[assignment]
+FIELDS = (
+    *("maturity", "days", "strike", "volatility", "price", "bid", "ask", "bid_volatility"),
+    *("ask_volatility", "option", "symbol", "exercise", "atm", "rr25", "bf25", "rr10", "bf10"),
+)
 SOURCES = ("volatility",), ("bid_volatility", "ask_volatility"), ("bid", "ask"), ("price",)
 
 _VOLATILITY = "(?:(?:implied|impl|imp|black|bs)?(?:vol|volatility)|iv|sigma)"
@@ -171,13 +173,15 @@ def _rows(sheet: Sheet, flags: Flags) -> Layout:
 def _fields(
     sheet: Sheet, titles: dict[int, str], names: dict[int, str], flags: Flags
 ) -> tuple[dict[int, str], list[str]]:
-    fields, problems = {}, []
-    for key, given in flags.assigned.items():
-        if key not in {*map(key_of, [*titles.values(), *names.values()])} or not field_of(given):
-            problems.append(f"--column {key}={given} must name a header and a field")
+    fields: dict[int, str] = {}
+    problems = []
+    for key, named in flags.assigned.items():
+        if key not in {*map(key_of, [*titles.values(), *names.values()])} or not field_of(named):
+            problems.append(f"--column {key}={named} must name a header and a field")
     for place, name in names.items():
         given = flags.assigned.get(key_of(titles[place])) or flags.assigned.get(key_of(name))
-        field, cells = field_of(given or name), sheet.column(place)
+        field: str | None = field_of(given or name)
+        cells = sheet.column(place)
         contents = symbols.contents_of(cells)
         if not given and contents in ("symbol", "option", "exercise"):
             field = contents if headers.field_of(name) or contents != "option" else field

@@ -82,7 +82,9 @@ class _Rows:
             self._logs.append(guess.clip(level - 1, level + 1))
         spots = np.unique(np.concatenate(self._knots))
         times = [time for time, _ in self._expiries]
-        self._trial = _Trial(times=times, spots=spots, values=np.ones((len(times), spots.size)))
+        self._trial = _Trial(
+            times=times, spots=spots.tolist(), values=np.ones((len(times), spots.size))
+        )
         for i, logs in enumerate(self._logs):
             self._set(i, logs)
         self._model = with_leverage(model, self._trial)

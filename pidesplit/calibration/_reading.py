@@ -241,7 +241,8 @@ class _Reader:
 
     def _units(self, sheet: Sheet, layout: Layout) -> tuple[float, float]:
         """What a volatility with no sign is to be multiplied by; and the median volatility."""
-        bare, signed = [], []
+        bare: list[float] = []
+        signed: list[float] = []
         for cell in (x.cells[f] for x in layout.records for f in _LEVELS if f in x.cells):
             with contextlib.suppress(InputError):
                 if value := read_number("", cell, "percent", self._marks):

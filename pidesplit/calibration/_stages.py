@@ -143,7 +143,9 @@ def _not_repriced(
     for arbitrage in arbitrages:
         first = order.index(maturities[arbitrage.quote])
         missed &= ~np.isin(maturities, order[first : first + 2]) | by_jumps
-    worst_first = sorted(np.flatnonzero(missed), key=lambda i: (not by_jumps[i], -abs(errors[i])))
+    worst_first = sorted(
+        np.flatnonzero(missed).tolist(), key=lambda i: (not by_jumps[i], -abs(errors[i]))
+    )
     for i in worst_first[:_SHOWN]:
         why = "check the quote, or lower the mixing or the smoothing"
         if by_jumps[i]:

@@ -1,4 +1,4 @@
-"""The command line. Exit status: 0 done, 2 bad input, 130 interrupted, 1 anything else."""
+"""The command line. Exit status: 0 done, 2 bad input, 1 anything else."""
 
 from __future__ import annotations
 
@@ -23,6 +23,9 @@ from pidesplit.cli._reproduce import reproduce
 from pidesplit.cli._surface import surface
 
 __all__ = ["main"]
+
+# What Typer exits with after Ctrl-C.
+_INTERRUPTED = 130
 
 _app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in price, book, calibrate, surface, compare, stability, plugins, check, reproduce:
@@ -55,6 +58,11 @@ def main() -> None:
             warnings.simplefilter("ignore", AccuracyWarning)
             show_warnings_plainly()
             _app(prog_name="pidesplit")
+    except SystemExit as stop:
+        if stop.code != _INTERRUPTED:
+            raise
+        complain("error", "interrupted")
+        sys.exit(1)
     except Exception as error:
         if os.environ.get("PIDESPLIT_DEBUG"):
             raise

@@ -11,7 +11,6 @@ import typer
 from pidesplit.book import BookSummary, price_book
 from pidesplit.cli._executors import executor_for
 from pidesplit.cli._output import (
-    INTERRUPTED,
     JobArgument,
     JsonOption,
     complain,
@@ -72,7 +71,7 @@ def book(
             )
     except KeyboardInterrupt:
         complain("error", "interrupted; the finished rows are kept, and --resume prices the rest")
-        raise typer.Exit(INTERRUPTED) from None
+        raise typer.Exit(1) from None
     for notice in summary.notices:
         complain("warning", notice)
     for error in summary.errors[:_ERRORS_SHOWN]:

@@ -34,6 +34,9 @@ def check(
         marks = {True: plain("pass", "green"), False: plain("FAIL", "bold red")}
         cells = ((row.name, marks[row.passed], row.detail) for row in rows)
         print_table("", ("check", "result", "detail"), cells)
+        for row in rows:
+            if row.remedy:
+                say(f"To mend {row.name!r}: {row.remedy}.", "yellow")
         say(f"{name}: {len(rows) - failed} of {len(rows)} checks passed", "bold")
     if failed:
         raise typer.Exit(1)

@@ -19,12 +19,13 @@ from pidesplit.cli._output import (
     complain,
     print_json,
     print_table,
+    print_tables,
     progress_bar,
     say,
 )
 
 if TYPE_CHECKING:
-    from pidesplit.compare import Comparison, Row, Stability
+    from pidesplit.compare import Stability
 
 _Steps = Annotated[str, typer.Option(metavar="A,B", help="Jump steps to force.")]
 _Leg = Annotated[int | None, typer.Option(help="Use the steps on this jump entry alone, from 0.")]
@@ -43,7 +44,12 @@ def compare(
     ] = "",
     pade: Annotated[str, typer.Option(metavar="11,12,22", help="Pade forms.")] = "",
     leg: _Leg = None,
-    refine: Annotated[str, typer.Option(help="all, spot, variance or time.")] = "all",
+    refine: Annotated[
+        str,
+        typer.Option(
+            help="all, spot, variance or time. auto is time if the methods differ only in it."
+        ),
+    ] = "auto",
     levels: Annotated[int, typer.Option(help="The number of grids.")] = 4,
     grid: Annotated[
         str | None, typer.Option(metavar="SPOT,[VARIANCE,]TIME", help="The coarsest grid.")
@@ -80,7 +86,9 @@ def compare(
     if as_json:
         print_json(comparison.to_dict())
     else:
-        _print_comparison(comparison)
+        print_tables(comparison._tables())
+        for note in comparison._messages():
+            say(note, "yellow")
     if csv is not None:
         write_whole(csv, comparison.to_csv())
     if plot is not None:
@@ -116,15 +124,26 @@ def stability(
     for refusal in refusals:
         complain("warning", str(refusal))
     if as_json:
-        print_json({"rows": [attrs.asdict(view, value_serializer=_listed) for view in views]})
+        rows = [attrs.asdict(x, value_serializer=_listed) | {"stable": x.stable} for x in views]
+        print_json({"rows": rows})
     else:
         print_table(
             "",
-            ("step", "leg", ">largest amplification", ">largest norm of a power"),
+            ("step", "leg", ">largest amplification", ">largest norm of a power", "verdict"),
             (
-                (v.step, v.leg, f"{v.amplification.max():.6g}", f"{v.norms.max():.4g}")
+                (
+                    v.step,
+                    v.leg,
+                    f"{v.amplification.max():.6g}",
+                    f"{v.norms.max():.4g}",
+                    "stable" if v.stable else "UNSTABLE",
+                )
                 for v in views
             ),
+        )
+        say(
+            f"Stable means an amplification of at most {views[0].most_amplification:g}, and norms "
+            f"of at most {views[0].most_norm:.3g}, the square root of the number of cells."
         )
     if plot is not None:
         plot_stability(views, plot)
@@ -145,25 +164,3 @@ def _grid(text: str) -> Grid:
     return build(
         Grid, "--grid", {"spot": spot, "variance": max(variance, default=None), "time": time}
     )
-
-
-def _print_comparison(comparison: Comparison) -> None:
-    reference = comparison.reference
-    say(f"Reference: {reference.price:.10g} ({reference.kind}, to {reference.uncertainty:.0e})")
-    headers = "method", ">grid", ">price", ">error", ">order", ">ms", ">MB", "status"
-    print_table("", headers, map(_cells, comparison.rows))
-    for method, note in {row.method: row.note for row in comparison.rows if row.note}.items():
-        say(note if note.startswith(method) else f"{method}: {note}", "yellow")
-
-
-def _cells(row: Row) -> list[str]:
-    figures = (
-        (row.price, ".8g"),
-        (row.error, ".2e"),
-        (row.order, "+.2f"),
-        (row.seconds and 1e3 * row.seconds, ".1f"),
-        (row.memory and row.memory / 1e6, ".2f"),
-    )
-    grid = "x".join(str(cells) for cells in attrs.astuple(row.grid) if cells)
-    shown = ("" if value is None else format(value, style) for value, style in figures)
-    return [row.method, grid, *shown, row.status]

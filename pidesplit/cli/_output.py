@@ -23,9 +23,6 @@ from pidesplit._outputs.display import printable
 JobArgument = Annotated[Path, typer.Argument(metavar="JOB", help="A TOML or JSON job file.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
-# The shell's own status for Ctrl-C, which Typer gives too.
-INTERRUPTED = 130
-
 _QUIET_SECONDS = 0.5
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +10,7 @@ import typer
 from pidesplit import InputError, PluginError
 from pidesplit._inputs.installed import entry_points_of
 from pidesplit._outputs.figures import require_matplotlib, save_figure
-from pidesplit._outputs.files import write_whole
+from pidesplit._outputs.files import csv_text, write_whole
 from pidesplit.cli._output import print_table, progress_bar, say
 
 
@@ -30,20 +28,23 @@ def reproduce(
     experiments = [each for point in points for each in point.load()]
     if not experiments:
         raise PluginError("the paper's plugin is not installed; install pidesplit again")
-    reports = []
+    reports, claims = [], []
     with progress_bar() as progress:
         for i, experiment in enumerate(experiments):
             name = experiment.__name__
             if progress is not None:
                 progress(name, i / len(experiments))
-            figure, headers, rows = experiment()
+            figure, headers, rows, verdicts = experiment()
+            claims += [(claim, "held" if held else "NOT held", x) for claim, held, x in verdicts]
             if figure is not None:
                 save_figure(figure, out / f"{name}.png")
-            text = io.StringIO()
-            csv.writer(text, lineterminator="\n").writerows([headers, *rows])
-            write_whole(out / f"{name}.csv", text.getvalue())
+            write_whole(out / f"{name}.csv", csv_text([headers, *rows]))
             reports.append((f"{name}: {experiment.__doc__.splitlines()[0]}", headers, rows))
     for title, headers, rows in reports:
         cells = ([f"{x:.4g}" if isinstance(x, float) else x for x in row] for row in rows)
         print_table(title, headers, cells)
+    headers = "claim", "verdict", "measured"
+    write_whole(out / "claims.csv", csv_text([headers, *claims]))
+    held = sum(verdict == "held" for _, verdict, _ in claims)
+    print_table(f"The paper's claims: {held} of {len(claims)} held", headers, claims)
     say(f"The figures and tables are in {out}")

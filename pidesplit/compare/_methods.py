@@ -80,7 +80,7 @@ def methods_of(
 ) -> list[Method]:
     """Every combination of the steps and the `schemes`, which are solver fields; then `solvers`."""
     lists: dict[str, list[Any]] = {"step": step_names(job, steps, leg, registry)}
-    lists |= {field: items(field, values) for field, values in schemes.items()}
+    lists |= {field: list(values) for field, values in schemes.items()}
     lists = {field: values for field, values in lists.items() if values}
     methods = {}
     for values in itertools.product(*lists.values()):

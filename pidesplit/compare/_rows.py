@@ -17,6 +17,12 @@ class Row:
             is refined it comes from the changes in price, which leave out the other axes' error.
         seconds, memory: the best warm time, and the peak bytes that Python saw allocated.
         status: "ok", "refused", "failed", "diverged", or "stalled" at a wrong price.
+
+    `method`, `grid` and `price` say what was solved, and `note` has any reason or warning.
+
+    Example:
+        >>> ps.compare.compare(job, levels=2).rows[0].status
+        'ok'
     """
 
     method: str
@@ -32,7 +38,14 @@ class Row:
 
 @attrs.frozen(kw_only=True)
 class Reference:
-    """The price that errors are measured from. `kind` is "fourier", "finer solve" or "given"."""
+    """The price that errors are measured from. `kind` is "fourier", "finer solve" or "given".
+
+    Its `uncertainty` is absolute.
+
+    Example:
+        >>> ps.compare.compare(job, levels=2).reference.kind
+        'fourier'
+    """
 
     kind: str
     price: float

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import warnings
 from collections.abc import Sequence
@@ -22,6 +23,8 @@ from pidesplit.registry import Registry, installed_registry
 
 _POWERS = 2 ** np.arange(13)
 _OVERFLOW = 1e100
+# No frequency may grow, but the measurement has an error of its own.
+_MOST_AMPLIFICATION = 1.0001
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -33,6 +36,15 @@ class Stability:
             exp(ikx) at the `frequencies` k, on even cells of the real grid's median width.
         norms: the maximum norm of the step's `powers` on the job's own grid, with its ends held.
             Unlike eigenvalues, these bound what a non-normal matrix can do. They stop at 1e100.
+
+    It is `stable` if the amplification is at most `most_amplification`, and the norms are at most
+    `most_norm`: the square root of the cell count, which bounds any step that does not raise a
+    root mean square.
+
+    Example:
+        >>> jumpy = ps.Job(market=market, model=ps.Model(model.diffusion, [leg]), contract=put)
+        >>> ps.compare.stability(jumpy, "fractional", cells=64)[0].stable
+        True
     """
 
     step: str
@@ -43,6 +55,16 @@ class Stability:
     exact: NDArray[np.float64]
     powers: NDArray[np.int64]
     norms: NDArray[np.float64]
+    most_amplification: float = _MOST_AMPLIFICATION
+    most_norm: float = math.inf
+
+    @property
+    def stable(self) -> bool:
+        """Whether neither the amplification nor a norm is above its limit."""
+        return bool(
+            self.amplification.max() <= self.most_amplification
+            and self.norms.max() <= self.most_norm
+        )
 
 
 def stability(
@@ -55,7 +77,18 @@ def stability(
     registry: Registry | None = None,
 ) -> tuple[Stability, ...]:
     """A view for each of today's legs, or each part of jump entry `leg`. `dt` defaults to 1/32 of
-    the maturity. An `InputError` says why the step cannot serve."""
+    the maturity. An `InputError` says why the step cannot serve.
+
+    Args:
+        job, step: the model and grid to try, and the name of the jump step.
+        cells: along the spot.
+        registry: the plugins to use; by default the installed ones.
+
+    Example:
+        >>> jumpy = ps.Job(market=market, model=ps.Model(model.diffusion, [leg]), contract=put)
+        >>> [view.leg for view in ps.compare.stability(jumpy, "fft", cells=64)]
+        ['jumps[0]']
+    """
     from pidesplit.numerics import SpotGrid
     from pidesplit.testing._bench import Bench, call
 
@@ -97,6 +130,7 @@ def stability(
             exact=np.exp(dt * bench.leg.compensated(1j * frequencies).real),
             powers=_POWERS,
             norms=_norms(advanced(bench, real, np.eye(cells + 1))[1:-1, 1:-1]),
+            most_norm=math.sqrt(cells),
         )
         views.append(view)
     return tuple(views)
@@ -114,7 +148,12 @@ def _norms(matrix: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def plot_stability(views: Sequence[Stability], path: str | os.PathLike[str]) -> None:
-    """Draw the amplification and the norms of powers, side by side."""
+    """Draw the amplification and the norms of powers of these `views`, into the file `path`.
+
+    Example:
+        >>> jumpy = ps.Job(market=market, model=ps.Model(model.diffusion, [leg]), contract=put)
+        >>> ps.compare.plot_stability(ps.compare.stability(jumpy, "fft", cells=64), "steps.png")
+    """
     check_figure_path("path", Path(path))
     if not views:
         raise InputError("views", views, "must hold at least one step that serves its leg")

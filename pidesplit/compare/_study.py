@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from pidesplit._inputs.errors import AccuracyWarning, InputError, PluginError, SolverError
-from pidesplit._inputs.fields import Bounds, build, one_of, whole_number
+from pidesplit._inputs.fields import Bounds, build, items, one_of, whole_number
 from pidesplit._solver import Grid
 from pidesplit.compare._comparison import Comparison
 from pidesplit.compare._methods import Method, OutsideSolver, methods_of
@@ -40,7 +40,7 @@ def compare(
     theta: Sequence[float] = (),
     solvers: Mapping[str, OutsideSolver] | None = None,
     leg: int | None = None,
-    refine: str = "all",
+    refine: str = "auto",
     levels: int = 4,
     grid: Grid | None = None,
     reference: float | None = None,
@@ -55,19 +55,32 @@ def compare(
         solvers: outside solvers by name. Each is called with (job, grid) and returns a price.
         leg: the one jump entry that `steps` are forced on; by default all.
         refine: "all", or the one axis to refine: "spot", "variance" or "time". The others then
-            stay as on the finest grid.
+            stay as on the finest grid. "auto" is "time" if the methods differ only in their time
+            schemes, and otherwise "all".
         levels, grid: the number of grids, and the coarsest, which each level doubles. By default
             it is the job's own, if it has one.
         reference: the true price. By default it is the Fourier price, or else a far finer solve.
         by_spot: also measure the finest grid's error at spots around today's.
+
+    `registry` and `progress` are as for `price`.
+
+    Example:
+        >>> study = ps.compare.compare(job, levels=3)
+        >>> round(study.rows[-1].order)
+        2
     """
     if not isinstance(job, Job):
         raise InputError("job", job, "must be a pidesplit.Job")
     job, registry = job.in_years(), registry or installed_registry()
-    schemes = {"adi": adi, "splitting": splittings, "pade": pade, "theta": theta}
+    given = {"adi": adi, "splitting": splittings, "pade": pade, "theta": theta}
+    schemes = {field: items(field, values) for field, values in given.items()}
+    steps = items("steps", steps)
     methods = methods_of(job, steps, leg, schemes, solvers or {}, registry)
     axes = ["spot", "variance", "time"] if job.model.factors_at(0.0) else ["spot", "time"]
-    refine = one_of("refine", refine, ["all", *axes])
+    refine = one_of("refine", refine, ["auto", "all", *axes])
+    if refine == "auto":  # The error in space would hide any difference in time.
+        in_time = any(schemes.values()) and len(steps) < 2 and not solvers
+        refine = "time" if in_time else "all"
     grids = _ladder(job, grid, levels, axes if refine == "all" else [refine])
     if reference is not None:
         reference = Bounds().check("reference", reference)

@@ -4,13 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
 
 from pidesplit._inputs.dated import holds_dates
 from pidesplit._inputs.errors import MISSING, InputError
-from pidesplit._inputs.fields import TIMES, Bounds, build, checked, choice, increasing, number
+from pidesplit._inputs.fields import (
+    TIMES,
+    Bounds,
+    Time,
+    Typed,
+    build,
+    checked,
+    choice,
+    increasing,
+    number,
+)
 from pidesplit.contracts._claim import Event, Knock, Nodes
 from pidesplit.contracts._dates import SAME_TIME, Dates, dates_field, times_of
 from pidesplit.model._term import Parameter, knots_of, parameter, value_at
@@ -22,6 +32,12 @@ class Rebates:
 
     lower: float = number(0.0, at_least=0)
     upper: float = number(0.0, at_least=0)
+
+
+if TYPE_CHECKING:
+    Rebate: TypeAlias = Any
+else:
+    Rebate = float | Mapping[str, float]
 
 
 def _rebate(name: str, value: object) -> float | Rebates:
@@ -38,22 +54,31 @@ def _window(name: str, value: object) -> tuple[float, ...]:
 
 
 @attrs.frozen(kw_only=True)
-class Barrier:
-    """Hit when a monitored spot is at or beyond `lower` or `upper`, by diffusion or by a jump.
+class Barrier(Typed):
+    """Hit when a monitored spot is at or beyond a level, by diffusion or by a jump.
 
-    A level may be a term structure. A knock-out pays `rebate`, one number or `{lower, upper}`, at
-    the hit or, with `rebate_at="maturity"`, then. A knock-in pays it at maturity if never hit.
-    `monitoring` is "continuous", a list of times, or a count of equally spaced dates that end at
-    maturity. Outside `window` nothing is monitored.
+    Args:
+        lower, upper: one level or both, in the spot's currency. Each can be a `TermStructure`.
+        knock: "out" ends the contract, and "in" starts it.
+        rebate: what a knock-out pays if hit, as one amount or `{"lower": ..., "upper": ...}`. A
+            knock-in pays it at maturity if never hit.
+        rebate_at: when a knock-out pays it: "hit" (the default) or "maturity".
+        monitoring: "continuous", "daily", "weekly", "monthly", a list of times, or a count of
+            equally spaced dates that end at maturity.
+        window: the start and the end of monitoring; by default the whole life.
+
+    Example:
+        >>> ps.Barrier(lower=80, monitoring=4).dates(maturity=1)
+        (0.25, 0.5, 0.75, 1.0)
     """
 
     lower: Parameter | None = parameter(None, above=0)
     upper: Parameter | None = parameter(None, above=0)
     knock: str = choice("out", "in", default="out")
-    rebate: Any = checked(_rebate, 0.0)
+    rebate: Rebate = checked(_rebate, 0.0)
     rebate_at: str | None = choice("hit", "maturity", default=None)
     monitoring: Dates = dates_field("continuous")
-    window: Sequence[float] | None = checked(_window, None)
+    window: Sequence[Time] | None = checked(_window, None)
 
     def __attrs_post_init__(self) -> None:
         if self.lower is None and self.upper is None:

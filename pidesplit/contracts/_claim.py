@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pidesplit._inputs.callables import evaluate
 from pidesplit._inputs.dated import once_in_years
 from pidesplit._inputs.errors import lacks
-from pidesplit._inputs.fields import Bounds, checked, choice, number, numbers
+from pidesplit._inputs.fields import Bounds, Time, Typed, checked, choice, number, numbers
 
 Real: TypeAlias = NDArray[np.float64]
 
@@ -33,12 +33,17 @@ def _levels(name: str, value: object) -> tuple[float, ...]:
 
 
 @attrs.frozen(eq=False)
-class Payoff:
+class Payoff(Typed):
     """An amount that depends on the spot alone.
 
     Attributes:
         function: of an array of spots, or of one.
         breaks: every spot where it has a kink or a jump. With None they are found by a scan.
+
+    Example:
+        >>> call = ps.Payoff(lambda spots: np.maximum(spots - 100, 0), breaks=[100])
+        >>> call(np.array([90.0, 110.0])).tolist()
+        [0.0, 10.0]
     """
 
     function: Callable[[Any], Any]
@@ -58,12 +63,16 @@ def _payoff(value: Payoff | Callable[[Any], Any] | float) -> Payoff:
 
 
 @attrs.frozen(kw_only=True)
-class Knock:
+class Knock(Typed):
     """A barrier that is watched at all times from `start` to `end`.
 
     A spot at or beyond `level`, on the "lower" or "upper" `side`, turns the contract `into`
-    another state. With no such state it ends the contract, and `rebate` is paid at the "hit" or at
-    "maturity". If several on one side are watched at once, the nearest holds.
+    another state. With no such state it ends the contract, and `rebate` is paid. `rebate_at` is
+    "hit" or "maturity". If several on one side are watched at once, the nearest holds.
+
+    Example:
+        >>> ps.Knock(side="lower", level=80, into="at risk").start
+        0.0
     """
 
     side: str = choice("lower", "upper")
@@ -84,6 +93,10 @@ class State:
         payoff: its value at maturity: a `Payoff`, a function of the spot, or a number.
         american: what exercise pays, if it is allowed at all times.
         knocks: its continuous barriers.
+
+    Example:
+        >>> ps.State("alive", 1.0, knocks=[ps.Knock(side="upper", level=120)]).name
+        'alive'
     """
 
     name: str
@@ -101,6 +114,12 @@ class Nodes(Protocol):
         spots: the spot.
         variances: the variance that each of the diffusion's factors gives the spot.
         discount: the value then of 1 paid at maturity.
+
+    Example:
+        >>> def with_a_coupon(nodes: ps.Nodes):
+        ...     return nodes["alive"] + 5 * (nodes.spots > 100)
+        >>> ps.Event(0.5, "alive", with_a_coupon, breaks=[100]).breaks
+        (100.0,)
     """
 
     spots: Real
@@ -112,7 +131,7 @@ class Nodes(Protocol):
 
 
 @attrs.frozen(eq=False)
-class Event:
+class Event(Typed):
     """At `time`, the values of `state` become `value` where `where` holds.
 
     Attributes:
@@ -122,6 +141,10 @@ class Event:
             numbers, which hold where they are above 0 and let the engine find the edge itself.
         breaks: every spot where `value` has a kink or a jump, or where a truth value changes.
             With them the price stays second order.
+
+    Example:
+        >>> ps.Event(0.5, "alive", 104.0, where=lambda nodes: nodes.spots >= 105, breaks=[105]).time
+        0.5
     """
 
     time: float = attrs.field(converter=_time)
@@ -133,31 +156,52 @@ class Event:
 
 @attrs.frozen(eq=False)
 class Exercise:
-    """At `time`, the holder may give up `state` for `payoff`."""
+    """At `time`, the holder may give up `state` for `payoff`.
+
+    Example:
+        >>> ps.Exercise(0.5, "alive", lambda spots: np.maximum(100 - spots, 0)).state
+        'alive'
+    """
 
     time: float = attrs.field(converter=_time)
     state: str
     payoff: Payoff = attrs.field(converter=_payoff)
 
 
+class _CheckedInYears(Typed):
+    """So no contract, a plugin's included, ever has to compare a date with a time."""
+
+    __slots__ = ()
+
+    @classmethod
+    def __attrs_init_subclass__(cls) -> None:
+        super().__attrs_init_subclass__()
+        if check := vars(cls).get("__attrs_post_init__"):
+            cls.__attrs_post_init__ = once_in_years(check)  # type: ignore[attr-defined]
+
+
 @attrs.frozen(kw_only=True)
-class Claim:
+class Claim(_CheckedInYears):
     """The base class of every contract.
 
     A subclass sets `type`, declares its fields, and gives `states` and perhaps `events`.
     `examples` holds sets of fields for the conformance kit to try, at a spot of 100.
+
+    Args:
+        maturity: in years, or as a tenor or a date.
+
+    Example:
+        >>> class Forward(ps.Claim):
+        ...     def states(self):
+        ...         return [ps.State("held", ps.Payoff(lambda spots: spots - 100, []))]
+        >>> round(ps.price(model, Forward(maturity=1), market).price, 3)
+        2.955
     """
 
     type: ClassVar[str]
     examples: ClassVar[Sequence[Mapping[str, Any]]] = ()
 
-    maturity: float = number(at_least=0, unit="time")
-
-    @classmethod
-    def __attrs_init_subclass__(cls) -> None:
-        # So no contract, a plugin's included, ever has to compare a date with a time.
-        if check := vars(cls).get("__attrs_post_init__"):
-            cls.__attrs_post_init__ = once_in_years(check)  # type: ignore[attr-defined]
+    maturity: Time = number(at_least=0, unit="time")
 
     def states(self) -> Sequence[State]:
         """The contract is in the first today."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from pidesplit._inputs.callables import evaluate
 from pidesplit._inputs.errors import InputError, lacks
-from pidesplit._inputs.fields import build, checked, choice, number
+from pidesplit._inputs.fields import build, checked, choice, items, number
 from pidesplit.contracts._barrier import Barrier
 from pidesplit.contracts._claim import Claim, Event, Exercise, Payoff, Real, State
 from pidesplit.contracts._dates import Dates, dates_field, require_by_maturity, times_of
@@ -20,8 +20,9 @@ _ACTIVE, _WAITING = "active", "not yet knocked in"
 
 
 def _barriers(name: str, value: object) -> Barrier | tuple[Barrier, ...]:
-    if not isinstance(value, list | tuple):
+    if not (isinstance(value, list | tuple) or hasattr(value, "__array__")):
         return build(Barrier, name, value)
+    value = items(name, value)
     barriers = tuple(build(Barrier, f"{name}[{i}]", each) for i, each in enumerate(value[:3]))
     if len(barriers) != 1 and sorted(each.knock for each in barriers) != ["in", "out"]:
         raise InputError(name, value, "as a list it must hold one knock-in and one knock-out")
@@ -32,13 +33,22 @@ def _barriers(name: str, value: object) -> Barrier | tuple[Barrier, ...]:
 class Contract(Claim):
     """A payoff of the spot, with any exercise and barriers. A subclass gives `value`.
 
-    `exercise` is "european", "american", a list of times, or a count of equally spaced dates that
-    end at maturity. The payoff is always due at maturity. `barrier` is one `Barrier`, or a list of
-    a knock-in and a knock-out.
+    Args:
+        maturity: in years, or as a tenor or a date. The payoff is always due then.
+        exercise: "european", "american", "daily", "weekly", "monthly", a list of times, or a count
+            of equally spaced dates that end at maturity.
+        barrier: a `Barrier`, or a list of a knock-in and a knock-out.
+
+    Example:
+        >>> class Straddle(ps.Contract):
+        ...     def value(self, spots):
+        ...         return abs(spots - 100)
+        >>> round(ps.price(model, Straddle(maturity=1), market).price, 2)
+        15.87
     """
 
     exercise: Dates = dates_field("european", "american")
-    barrier: Any = checked(_barriers, None)
+    barrier: Barrier | Sequence[Barrier] | None = checked(_barriers, None)
 
     def __attrs_post_init__(self) -> None:
         require_by_maturity("exercise", self.exercise, self.maturity)
@@ -55,7 +65,7 @@ class Contract(Claim):
 
     def barriers(self) -> tuple[Barrier, ...]:
         """None, one or two."""
-        return (self.barrier,) if isinstance(self.barrier, Barrier) else self.barrier or ()
+        return (self.barrier,) if isinstance(self.barrier, Barrier) else tuple(self.barrier or ())
 
     def exercise_dates(self) -> tuple[float, ...]:
         """The Bermudan dates; none for a European or an American."""
@@ -118,7 +128,18 @@ class _Standard(Contract):
 
 @attrs.frozen(kw_only=True)
 class Vanilla(_Standard):
-    """A call or a put."""
+    """A call or a put.
+
+    Args:
+        option: "call" or "put".
+        strike: in the spot's currency.
+        maturity, exercise, barrier: as for any `Contract`.
+
+    Example:
+        >>> american = ps.Vanilla(option="put", strike=100, maturity="1Y", exercise="american")
+        >>> round(ps.price(model, american, market).price, 2)
+        6.74
+    """
 
     type: ClassVar[str] = "vanilla"
     examples: ClassVar = [
@@ -145,7 +166,17 @@ class Vanilla(_Standard):
 
 @attrs.frozen(kw_only=True)
 class Asset(_Standard):
-    """Asset-or-nothing: pays the spot at or above the strike (call), or at or below it (put)."""
+    """Asset-or-nothing: pays the spot at or above the strike (call), or at or below it (put).
+
+    Args:
+        option: "call" or "put".
+        strike: in the spot's currency.
+        maturity, exercise, barrier: as for any `Contract`.
+
+    Example:
+        >>> round(ps.price(model, ps.Asset(option="put", strike=100, maturity=1), market).price, 1)
+        40.1
+    """
 
     type: ClassVar[str] = "asset"
     examples: ClassVar = [{"option": "call", "strike": 105, "maturity": 1}]
@@ -172,7 +203,18 @@ class _FixedPayout(_Standard):
 
 @attrs.frozen(kw_only=True)
 class Digital(_FixedPayout):
-    """Pays `payout` at or above the strike (call), or at or below it (put)."""
+    """Pays `payout` at or above the strike (call), or at or below it (put).
+
+    Args:
+        option: "call" or "put".
+        strike, payout: in the spot's currency.
+        maturity, exercise, barrier: as for any `Contract`.
+
+    Example:
+        >>> digital = ps.Digital(option="call", strike=100, maturity=1)
+        >>> round(ps.price(model, digital, market).price, 2)
+        0.5
+    """
 
     type: ClassVar[str] = "digital"
     examples: ClassVar = [{"option": "put", "strike": 95, "maturity": 1}]
@@ -187,7 +229,17 @@ class Digital(_FixedPayout):
 
 @attrs.frozen(kw_only=True)
 class Cash(_FixedPayout):
-    """Pays `payout`. With a knock-out barrier it is a no-touch, with a knock-in a one-touch."""
+    """Pays `payout`. With a knock-out barrier it is a no-touch, with a knock-in a one-touch.
+
+    Args:
+        payout: in the spot's currency.
+        maturity, exercise, barrier: as for any `Contract`.
+
+    Example:
+        >>> no_touch = ps.Cash(maturity=1, barrier=ps.Barrier(lower=80, upper=125))
+        >>> round(ps.price(model, no_touch, market).price, 2)
+        0.46
+    """
 
     type: ClassVar[str] = "cash"
     examples: ClassVar = [{"maturity": 1, "barrier": {"lower": 80, "upper": 125, "monitoring": 6}}]
@@ -204,7 +256,17 @@ def _function(name: str, value: object) -> object:
 
 @attrs.frozen(kw_only=True)
 class Custom(Contract):
-    """Pays `payoff(spot)`, a function of an array of spots or of one. Kinks and jumps are found."""
+    """Pays `payoff(spot)`, a function of an array of spots or of one. Kinks and jumps are found.
+
+    Args:
+        payoff: the amount paid, in the spot's currency.
+        maturity, exercise, barrier: as for any `Contract`.
+
+    Example:
+        >>> square = ps.Custom(payoff=lambda spots: (spots / 100) ** 2, maturity=1)
+        >>> round(ps.price(model, square, market).price, 2)
+        1.07
+    """
 
     type: ClassVar[str] = "custom"
 

@@ -15,6 +15,7 @@ from pidesplit._inputs.fields import (
     MOST_ITEMS,
     TIMES,
     Bounds,
+    Time,
     checked,
     hint,
     increasing,
@@ -22,7 +23,7 @@ from pidesplit._inputs.fields import (
 )
 from pidesplit.model._calendar import FREQUENCIES
 
-Dates: TypeAlias = str | int | Sequence[float]
+Dates: TypeAlias = str | int | Sequence[Time]
 
 # Dates closer than this share of the maturity are one date: 0.1 + 0.2 must meet 0.3.
 SAME_TIME = 1e-10
@@ -30,7 +31,16 @@ SAME_TIME = 1e-10
 
 def dates_field(*keywords: str) -> Any:
     """A field for one of `keywords` (the first is the default), a frequency, a count or a list of
-    times."""
+    times.
+
+    Example:
+        >>> import attrs
+        >>> @attrs.frozen
+        ... class Note:
+        ...     monitoring: object = ps.dates_field("continuous")
+        >>> Note().monitoring, Note(["3M", "6M"]).monitoring
+        ('continuous', (0.25, 0.5))
+    """
     words = "".join(f"{keyword}, " for keyword in (*keywords, *FREQUENCIES))
 
     def check(name: str, value: object) -> Dates:
@@ -57,7 +67,7 @@ def times_of(dates: Dates, maturity: float) -> tuple[float, ...]:
         return ()
     if isinstance(dates, int):
         return tuple(maturity * (i / dates) for i in range(1, dates + 1))
-    return tuple(min(time, maturity) for time in dates)
+    return tuple(min(float(time), maturity) for time in dates)
 
 
 def require_by_maturity(name: str, dates: Dates | None, maturity: float) -> None:
@@ -67,6 +77,11 @@ def require_by_maturity(name: str, dates: Dates | None, maturity: float) -> None
 
 def schedule(name: str, dates: Dates, maturity: float) -> tuple[float, ...]:
     """The times of a count of equally spaced dates that end at maturity, or of a list of times.
-    An `InputError` names the field `name` if they run past the maturity."""
+    An `InputError` names the field `name` if they run past the maturity.
+
+    Example:
+        >>> ps.schedule("dates", 2, maturity=1)
+        (0.5, 1.0)
+    """
     require_by_maturity(name, dates, maturity)
     return times_of(dates, maturity)

@@ -38,6 +38,7 @@ def price(
     """Solve the pricing PIDE on a grid.
 
     Args:
+        model, contract, market: the dynamics, what is priced, and today's spot and rates.
         solver: the tolerance or grid, and the schemes.
         tolerance: short for `Solver(tolerance=...)`.
         spots: more spots to quote from the same solves, each to the tolerance.
@@ -52,6 +53,11 @@ def price(
         InputError: for a value that cannot be priced.
         PluginError: when a plugin fails.
         SolverError: when the solve breaks down.
+
+    Example:
+        >>> result = ps.price(model, put, market, tolerance=1e-4)
+        >>> round(result.price, 3), round(result.delta, 3), result.converged
+        (6.458, -0.401, True)
     """
     require_instance("model", model, Model)
     require_instance("contract", contract, Claim, "Contract or Claim")

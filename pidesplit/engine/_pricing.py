@@ -14,6 +14,7 @@ import numpy as np
 
 from pidesplit._result import ExerciseRegion, Quote, Result, Solution
 from pidesplit.engine._request import Request
+from pidesplit.engine._sketch import sketch_of
 from pidesplit.engine.accuracy._bounds import PriceBounds
 from pidesplit.engine.accuracy._bumps import Bump
 from pidesplit.engine.accuracy._estimate import best_of
@@ -49,6 +50,7 @@ def price_request(request: Request, sensitivities: Sequence[str]) -> Result:
     bumps = {name: Bump(request, name) for name in map(str, sensitivities)}
     if not request.contract.maturity and not request.times:
         quotes, details = _at_expiry(request)
+        details["sketch"] = sketch_of(request, details["solution"])
         return _result(request, quotes, dict.fromkeys(bumps, 0.0), started, details)
     solver, grid, strictness = request.solver, request.solver.grid, 1.0
     if grid is not None:
@@ -61,6 +63,7 @@ def price_request(request: Request, sensitivities: Sequence[str]) -> Result:
         bumped = {name: _derivative(plan, method, outcome, bump) for name, bump in bumps.items()}
     finest, market = outcome.finest, request.market
 
+    @functools.cache
     def solution(time: float = 0.0) -> Solution:
         return _dated(finest.solution(time), market, date=time)
 
@@ -84,7 +87,11 @@ def price_request(request: Request, sensitivities: Sequence[str]) -> Result:
         "warnings": messages,
     }
     result = _result(request, outcome.quotes, bumped, started, details)
-    result._defer(exercise_boundary=exercise_boundary, solution=solution)
+    result._defer(
+        exercise_boundary=exercise_boundary,
+        solution=solution,
+        _sketch=lambda: sketch_of(request, solution()),
+    )
     return result
 
 

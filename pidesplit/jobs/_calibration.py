@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from pidesplit._inputs.errors import InputError
-from pidesplit._inputs.fields import Bounds, checked, choice, items, number, table
+from pidesplit._inputs.fields import Bounds, Time, Typed, checked, choice, items, number, table
 
 
 def _names(name: str, value: object) -> tuple[str, ...]:
@@ -21,6 +21,10 @@ def _flag(name: str, value: object) -> bool:
     if spelt not in ("true", "false"):
         raise InputError(name, value, "must be true or false")
     return spelt == "true"
+
+
+def _bounds(value: Mapping[str, Sequence[float]] | None) -> dict[str, Any] | None:
+    return None if value is None else _ranges("bounds", value)
 
 
 def _ranges(name: str, value: object) -> dict[str, Any]:
@@ -41,7 +45,7 @@ def _ranges(name: str, value: object) -> dict[str, Any]:
 
 
 @attrs.frozen(kw_only=True)
-class Calibration:
+class Calibration(Typed):
     """What to fit, and how FX quotes are to be understood.
 
     Args:
@@ -67,7 +71,7 @@ class Calibration:
     bounds: Mapping[str, Sequence[float]] | None = attrs.field(
         default=None,
         hash=False,
-        converter=lambda value: None if value is None else _ranges("bounds", value),
+        converter=_bounds,
     )
     leverage: bool = checked(_flag, False)
     mixing: float = number(1.0, at_least=0, unit="percent")
@@ -75,7 +79,7 @@ class Calibration:
     units: str | None = choice("percent", "decimal", default=None)
     delta: str | None = choice("spot", "forward", default=None)
     premium_adjusted: bool | None = checked(_flag, None)
-    forward_delta_after: float | None = number(None, at_least=0, unit="time")
+    forward_delta_after: Time | None = number(None, at_least=0, unit="time")
     atm: str | None = choice("delta_neutral", "forward", "spot", default=None)
     butterfly: str | None = choice("market", "smile", default=None)
 

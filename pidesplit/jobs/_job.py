@@ -9,7 +9,17 @@ from typing import Any
 import attrs
 
 from pidesplit._inputs.errors import MISSING, InputError
-from pidesplit._inputs.fields import TIMES, Bounds, build, checked, items, nested, numbers, table
+from pidesplit._inputs.fields import (
+    TIMES,
+    Bounds,
+    Typed,
+    build,
+    checked,
+    items,
+    nested,
+    numbers,
+    table,
+)
 from pidesplit._result import Result
 from pidesplit._solver import Solver
 from pidesplit.contracts import Claim
@@ -23,7 +33,7 @@ from pidesplit.registry import Registry, installed_registry
 
 
 @attrs.frozen(kw_only=True)
-class Report:
+class Report(Typed):
     """What to compute beside the price: a ladder of `spots`, named `sensitivities`, and the
     solution at other `times`."""
 
@@ -33,8 +43,19 @@ class Report:
 
 
 @attrs.frozen(kw_only=True)
-class Job:
-    """A market, a model, a contract and how to solve them: a job file as an object."""
+class Job(Typed):
+    """A market, a model, a contract and how to solve them: a job file as an object.
+
+    Args:
+        market, model, contract, solver: as for `price`.
+        report: a mapping with any of `spots`, `sensitivities` and `times`, as for `price`.
+        calibration: what `pidesplit calibrate` is to fit. Pricing does not use it.
+
+    Example:
+        >>> job = ps.Job(market=market, model=model, contract=put)
+        >>> ps.Job.from_dict(job.to_dict()) == job, round(job.price().price, 3)
+        (True, 6.458)
+    """
 
     market: Market = nested(Market)
     model: Model

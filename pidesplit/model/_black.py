@@ -57,16 +57,16 @@ class Options:
     def intrinsic(self, is_call: ArrayLike) -> _Array:
         return np.maximum(np.where(is_call, 1, -1) * (self.shares - self.cash), 0.0)
 
-    def time_values(self, volatilities: ArrayLike) -> _Array:
+    def time_values(self, volatilities: _Array | float) -> _Array:
         deviations = np.sqrt(self.maturities) * volatilities
         return self._least * _black(self._distances, deviations)[0]
 
-    def vegas(self, volatilities: ArrayLike) -> _Array:
+    def vegas(self, volatilities: _Array | float) -> _Array:
         root = np.sqrt(self.maturities)
         return self._least * root * _black(self._distances, root * volatilities)[1]
 
     def volatilities(
-        self, time_values: _Array, errors: ArrayLike = 0.0, guess: ArrayLike | None = None
+        self, time_values: _Array, errors: _Array | float = 0.0, guess: ArrayLike | None = None
     ) -> _Array:
         """NaN where a time value is within its error of a bound, since it then says nothing."""
         margins = errors + 1e-13 * np.maximum(self.shares, self.cash)

@@ -5,12 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
 
 from pidesplit._inputs.errors import MISSING, InputError
-from pidesplit._inputs.fields import TIMES, Bounds, Time, build, checked, increasing, numbers, table
+from pidesplit._inputs.fields import (
+    TIMES,
+    Bounds,
+    Time,
+    Typed,
+    build,
+    checked,
+    increasing,
+    numbers,
+    table,
+)
 from pidesplit.model._term import Parameter, TermStructure, parameter_check
 
 _RATES, _FACTORS = Bounds(unit="percent"), Bounds(above=0)
@@ -18,7 +28,7 @@ _KINDS = "zero_rates", "discount_factors"
 
 
 @attrs.frozen(kw_only=True)
-class Curve:
+class Curve(Typed):
     """A rate curve. The forward rate is flat between its times, and the last one goes on.
 
     Args:
@@ -43,6 +53,13 @@ class Curve:
         if len(values := getattr(self, given[0])) != len(self.times):
             rule = f"must have one value for each of the {len(self.times)} times"
             raise InputError(given[0], list(values), rule)
+
+
+# Solvers see only markets in years, whose curves have become term structures.
+if TYPE_CHECKING:
+    Rate: TypeAlias = Parameter
+else:
+    Rate = Parameter | Curve
 
 
 def forward_rates(name: str, curve: Curve) -> TermStructure:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pidesplit._inputs.dated import once_in_years
+from pidesplit._inputs.fields import Typed
 from pidesplit.model._factors import Factor
 from pidesplit.model._leverage import Leverage, LeverageFunction, leverage_field
 from pidesplit.model._parameters import refuse_larger
@@ -21,7 +22,7 @@ _LARGEST = 1e12
 
 
 @attrs.frozen(kw_only=True)
-class Diffusion:
+class Diffusion(Typed):
     """The spot's variance rate is (volatility x backbone x leverage)^2, times the sum of the
     factors' variances if there are any.
 
@@ -31,12 +32,19 @@ class Diffusion:
     conformance kit to try.
 
     `leverage` is a `Leverage` table or a function of (time, spots).
+
+    Example:
+        >>> class Cev(ps.BlackScholes):
+        ...     def backbone(self, moneyness):
+        ...         return moneyness**-0.5
+        >>> round(ps.price(ps.Model(Cev(sigma=0.2)), put, market).price, 2)
+        6.46
     """
 
     type: ClassVar[str]
     examples: ClassVar[Sequence[Mapping[str, Any]]] = ()
 
-    leverage: LeverageFunction | None = leverage_field()
+    leverage: Leverage | LeverageFunction | None = leverage_field()
 
     @once_in_years
     def __attrs_post_init__(self) -> None:

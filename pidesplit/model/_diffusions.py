@@ -33,7 +33,16 @@ class _Listed(Diffusion):
 
 @attrs.frozen(kw_only=True)
 class BlackScholes(_Listed):
-    """Constant volatility; `sigma = 0` leaves a pure-jump model."""
+    """Constant volatility; `sigma = 0` leaves a pure-jump model.
+
+    Args:
+        sigma: the volatility a year: 0.2 or "20%".
+        leverage: a local factor on it: a `Leverage`, or a function of (time, spots).
+
+    Example:
+        >>> ps.BlackScholes(sigma="20%").sigma
+        0.2
+    """
 
     type: ClassVar[str] = "black_scholes"
     examples: ClassVar = [{"sigma": 0.2}]
@@ -46,7 +55,23 @@ class BlackScholes(_Listed):
 
 @attrs.frozen(kw_only=True)
 class Heston(_Listed):
-    """One variance factor, whose clock is `variance`."""
+    """One variance factor, whose clock is `variance`.
+
+    The spot's variance V follows dV = kappa (theta - V) dt + sigma_v sqrt(V) dW.
+
+    Args:
+        v0: today's variance a year: 0.04 for a volatility of 20%.
+        kappa: how fast V returns to `theta`, per year.
+        theta: the long-run variance.
+        sigma_v: the volatility of the variance.
+        rho: the correlation of W with the spot's noise, from -1 to 1.
+        leverage: a local factor on the volatility: a `Leverage`, or a function of (time, spots).
+
+    Example:
+        >>> heston = ps.Heston(v0=0.04, kappa=2, theta=0.04, sigma_v=0.3, rho=-0.6)
+        >>> round(ps.price(ps.Model(heston), put, market).price, 2)
+        6.29
+    """
 
     type: ClassVar[str] = "heston"
     examples: ClassVar = [_HESTON]
@@ -96,7 +121,17 @@ def _two_factors(name: str, value: object) -> tuple[HestonFactor, ...]:
 
 @attrs.frozen(kw_only=True)
 class DoubleHeston(Diffusion):
-    """Two independent Heston factors whose variances add. Their clocks are `first` and `second`."""
+    """Two independent Heston factors whose variances add. Their clocks are `first` and `second`.
+
+    Args:
+        factors: two mappings of `Heston`'s v0, kappa, theta, sigma_v and rho.
+        leverage: as for `Heston`.
+
+    Example:
+        >>> half = {"v0": 0.02, "kappa": 2, "theta": 0.02, "sigma_v": 0.3, "rho": -0.6}
+        >>> round(ps.price(ps.Model(ps.DoubleHeston(factors=[half, half])), put, market).price, 2)
+        6.29
+    """
 
     type: ClassVar[str] = "double_heston"
     examples: ClassVar = [{"factors": [_HESTON, _HESTON | {"v0": 0.01, "kappa": 6, "rho": 0.2}]}]
@@ -110,7 +145,26 @@ class DoubleHeston(Diffusion):
 
 @attrs.frozen(kw_only=True)
 class StochasticSkew(_Listed):
-    """Carr and Wu's two independent factors of mean 1, whose clocks are `right` and `left`."""
+    """Carr and Wu's two independent factors of mean 1, whose clocks are `right` and `left`.
+
+    The spot's variance is sigma^2 (V_right + V_left), and each factor follows
+    dV = kappa (1 - V) dt + sigma_v sqrt(V) dW. As the two part, the skew moves.
+
+    Args:
+        sigma: the volatility a year that one factor gives at its mean.
+        kappa: how fast each factor returns to 1, per year.
+        sigma_v: the volatility of each factor.
+        rho_right, rho_left: each factor's correlation with its share of the spot's noise.
+        v_right, v_left: the factors today.
+        leverage: as for `Heston`.
+
+    Example:
+        >>> skew = ps.StochasticSkew(
+        ...     sigma=0.1, kappa=1.5, sigma_v=1, rho_right=0.3, rho_left=-0.5, v_right=1, v_left=1
+        ... )
+        >>> [factor.clock for factor in skew.volatility_factors()]
+        ['right', 'left']
+    """
 
     type: ClassVar[str] = "stochastic_skew"
     examples: ClassVar = [

@@ -23,6 +23,15 @@ class Factor:
         start: today's state.
         rho: the correlation of W with the share of the spot's noise that this factor drives.
         limits: states that it never passes.
+
+    Example:
+        >>> class Lognormal(ps.Factor):
+        ...     def drift(self, y):
+        ...         return 0 * y
+        ...     def noise(self, y):
+        ...         return 0.5 * y
+        >>> Lognormal(clock="variance", field="v0", start=0.04, rho=-0.5).noise(0.04)
+        0.02
     """
 
     limits: ClassVar[tuple[float, float]] = 0.0, math.inf
@@ -57,6 +66,17 @@ class VarianceFactor(Factor):
     """The square-root factor dV = kappa (mean - V) dt + sigma_v sqrt(V) dW.
 
     The reference pricers know it, so a diffusion made of these has a Fourier price.
+
+    Args:
+        kappa: how fast it returns to `mean`, per year.
+        mean, sigma_v: its long-run level, and its volatility.
+        clock, field, start, rho: as for any `Factor`.
+
+    Example:
+        >>> ps.VarianceFactor(
+        ...     clock="variance", field="v0", start=1, rho=0, kappa=2, mean=1, sigma_v=0.5
+        ... ).drift(0.5)
+        1.0
     """
 
     kappa: float

@@ -18,7 +18,19 @@ from pidesplit.model._term import Parameter, parameter
 
 @attrs.frozen(kw_only=True)
 class TemperedStable(Leg):
-    """Jumps y on one side, with density intensity exp(-decay |y|) / |y|^(1 + alpha)."""
+    """Jumps y on one side, with density intensity exp(-decay |y|) / |y|^(1 + alpha).
+
+    Args:
+        side: "up" or "down". The jumps y are in the logarithm of the spot.
+        intensity: the scale of the density, per year.
+        decay: how fast large jumps grow rare. It must be above 1 for an up leg.
+        alpha: below 2. From 0 up there are infinitely many small jumps.
+        clock, activity, step: as for any `Leg`.
+
+    Example:
+        >>> ps.TemperedStable(side="down", intensity=0.5, decay=8, alpha=0.5).strip()
+        (-8.0, inf)
+    """
 
     type: ClassVar[str] = "tempered_stable"
     examples: ClassVar = [
@@ -81,7 +93,18 @@ def _two_sides(
 
 @attrs.frozen(kw_only=True)
 class CGMY(Leg):
-    """Two tempered stable legs of intensity `c` and alpha `y`, with decay `g` down and `m` up."""
+    """Two tempered stable legs of intensity `c` and alpha `y`, with decay `g` down and `m` up.
+
+    Args:
+        c: the scale of the density, per year.
+        g, m: how fast large jumps grow rare, downward and upward. `m` must be above 1.
+        y: below 2. From 0 up there are infinitely many small jumps.
+        clock, activity, step: as for any `Leg`.
+
+    Example:
+        >>> ps.CGMY(c=1, g=8, m=12, y=0.5).strip()
+        (-8.0, 12.0)
+    """
 
     type: ClassVar[str] = "cgmy"
     examples: ClassVar = [{"c": 1, "g": 8, "m": 12, "y": 0.5}]
@@ -97,7 +120,17 @@ class CGMY(Leg):
 
 @attrs.frozen(kw_only=True)
 class VarianceGamma(Leg):
-    """Brownian motion (drift `theta`, volatility `sigma`) on a gamma clock of variance `nu`."""
+    """Brownian motion (drift `theta`, volatility `sigma`) on a gamma clock of variance `nu`.
+
+    Args:
+        sigma, theta: a year's volatility and drift, in the logarithm of the spot.
+        nu: the variance of a year's gamma time.
+        clock, activity, step: as for any `Leg`.
+
+    Example:
+        >>> list(ps.VarianceGamma(sigma=0.2, nu=0.2, theta=-0.1).parts())
+        ['up', 'down']
+    """
 
     type: ClassVar[str] = "variance_gamma"
     examples: ClassVar = [{"sigma": 0.2, "nu": 0.2, "theta": -0.1}]
@@ -124,7 +157,18 @@ class VarianceGamma(Leg):
 
 @attrs.frozen(kw_only=True)
 class Kou(Leg):
-    """Jumps at rate `intensity`, up with probability `p_up`, of exponential log size."""
+    """Jumps at rate `intensity`, up with probability `p_up`, of exponential log size.
+
+    Args:
+        intensity: jumps a year.
+        p_up: the share of them that go up.
+        decay_up, decay_down: 1 over the mean size of a jump in the logarithm of the spot.
+        clock, activity, step: as for any `Leg`.
+
+    Example:
+        >>> ps.Kou(intensity=2, p_up="40%", decay_up=12, decay_down=8).p_up
+        0.4
+    """
 
     type: ClassVar[str] = "kou"
     examples: ClassVar = [{"intensity": 2, "p_up": 0.4, "decay_up": 12, "decay_down": 8}]
@@ -142,7 +186,17 @@ class Kou(Leg):
 
 @attrs.frozen(kw_only=True)
 class Merton(Leg):
-    """Jumps at rate `intensity`, whose log size is normal with this `mean` and `stdev`."""
+    """Jumps at rate `intensity`, whose log size is normal with this `mean` and `stdev`.
+
+    Args:
+        intensity: jumps a year.
+        mean, stdev: of a jump in the logarithm of the spot.
+        clock, activity, step: as for any `Leg`.
+
+    Example:
+        >>> ps.Merton(intensity=0.5, mean="-10%", stdev=0.15).mean
+        -0.1
+    """
 
     type: ClassVar[str] = "merton"
     examples: ClassVar = [{"intensity": 0.5, "mean": -0.1, "stdev": 0.15}]

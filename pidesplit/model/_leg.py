@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pidesplit._inputs.dated import once_in_years
 from pidesplit._inputs.errors import lacks
-from pidesplit._inputs.fields import choice, text
+from pidesplit._inputs.fields import Typed, choice, text
 from pidesplit.model._asymptote import Exponent, extended
 from pidesplit.model._density import DensityExponent
 from pidesplit.model._parameters import refuse_larger
@@ -25,7 +25,7 @@ _LARGEST = 1e75
 
 
 @attrs.frozen(kw_only=True)
-class Leg:
+class Leg(Typed):
     """A Levy process added to the log spot, always compensated so that the forward is kept.
 
     A subclass sets `type`, declares its fields with `parameter`, and gives `exponent` and
@@ -38,6 +38,15 @@ class Leg:
 
     `clock` names the variance factor V that drives the leg, if any. `activity` says whether the
     leg runs at rate sqrt(V) or V. `step` forces a jump step by name.
+
+    Example:
+        >>> class Halving(ps.Leg):
+        ...     def exponent(self, z):
+        ...         return 0.1 * (0.5**z - 1)
+        ...     def strip(self):
+        ...         return -np.inf, np.inf
+        >>> round(float(Halving().compensated(2).real), 3)
+        0.025
     """
 
     type: ClassVar[str]
@@ -103,7 +112,7 @@ class Leg:
 
     def _extended_exponent(self, z: NDArray[np.complex128]) -> NDArray[np.complex128]:
         # The exponents of this package are finite at any frequency, and are not searched.
-        if type(self).exponent.__module__.startswith("pidesplit.model."):
+        if str(type(self).exponent.__module__).startswith("pidesplit.model."):
             return self.exponent(z)
         return self._extension(z)
 

@@ -10,7 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pidesplit._inputs.errors import InputError
-from pidesplit._inputs.fields import TIMES, Bounds, build, checked, increasing, items, numbers
+from pidesplit._inputs.fields import (
+    TIMES,
+    Bounds,
+    Time,
+    Typed,
+    build,
+    checked,
+    increasing,
+    items,
+    numbers,
+)
 from pidesplit.model._term import piece_at
 
 LeverageFunction: TypeAlias = Callable[[float, Any], Any]
@@ -24,14 +34,21 @@ def _rows(name: str, value: object) -> tuple[tuple[float, ...], ...]:
 
 
 @attrs.frozen(kw_only=True)
-class Leverage:
-    """A table with a row of `values` for each time and a column for each spot.
+class Leverage(Typed):
+    """A local volatility L(t, S): a factor on the spot's diffusion, and not on its jumps.
 
-    Row i holds up to `times[i]` and the last row goes on, as in a term structure. A row is
-    linear between its spots and flat beyond them.
+    Args:
+        times: a row holds up to its time, and the last goes on. In years, or as dates.
+        spots: a row is linear between these, and flat beyond them.
+        values: a row for each time, with a factor for each spot.
+
+    Example:
+        >>> table = ps.Leverage(times=[1], spots=[80, 120], values=[[1.2, 0.8]])
+        >>> table(0.5, np.array([100.0])).tolist()
+        [1.0]
     """
 
-    times: Sequence[float] = checked(lambda n, value: increasing(n, value, TIMES))
+    times: Sequence[Time] = checked(lambda n, value: increasing(n, value, TIMES))
     spots: Sequence[float] = checked(lambda n, value: increasing(n, value, Bounds(at_least=0)))
     values: Sequence[Sequence[float]] = checked(_rows)
 

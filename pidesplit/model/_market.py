@@ -11,10 +11,20 @@ import attrs
 
 from pidesplit._inputs.dates import date_of
 from pidesplit._inputs.errors import MISSING, InputError
-from pidesplit._inputs.fields import TIMES, Bounds, build, checked, items, number, one_of
+from pidesplit._inputs.fields import (
+    TIMES,
+    Bounds,
+    Time,
+    Typed,
+    build,
+    checked,
+    items,
+    number,
+    one_of,
+)
 from pidesplit.model._calendar import DAY_COUNTS, Calendar, calendar_names, calendar_of
-from pidesplit.model._curve import Curve, forward_rates, rate_field
-from pidesplit.model._term import Parameter, TermStructure, frozen_at
+from pidesplit.model._curve import Curve, Rate, forward_rates, rate_field
+from pidesplit.model._term import TermStructure, frozen_at
 from pidesplit.model._timing import in_years
 
 T = TypeVar("T")
@@ -28,11 +38,20 @@ _DAY_COUNT_SPELLINGS = {
 
 
 @attrs.frozen(kw_only=True)
-class CashDividend:
-    """At `time` the spot drops by `amount`, not below 0, or else by a `share` of itself. One at
-    time 0 is still to be paid."""
+class CashDividend(Typed):
+    """A drop in the spot on one date. One at time 0 is still to be paid.
 
-    time: float = number(at_least=0, unit="time")
+    Args:
+        time: when it goes ex, in years or as a date.
+        amount: the drop, in the spot's currency. The spot stops at 0.
+        share: the drop as a share of the spot, in place of `amount`.
+
+    Example:
+        >>> ps.CashDividend(time="6M", amount=1.5).time
+        0.5
+    """
+
+    time: Time = number(at_least=0, unit="time")
     amount: float | None = number(None, at_least=0)
     share: float | None = number(None, at_least=0, below=1, unit="percent")
 
@@ -62,12 +81,27 @@ def _day_count(name: str, value: object) -> str:
 
 
 @attrs.frozen(kw_only=True)
-class Market:
-    """`rate` is domestic and `dividend` a yield or foreign rate, both continuously compounded."""
+class Market(Typed):
+    """Today's spot, the rates and the dividends.
+
+    Args:
+        spot: the underlying's price, in the currency of every strike and result.
+        rate: the domestic rate a year, continuously compounded: 0.05 or "5%". It can be a `Curve`,
+            or a `TermStructure` of forward rates.
+        dividend: the dividend yield or the foreign rate, likewise.
+        cash_dividends: a list of `CashDividend`.
+        date: today. With it, any time can be a date.
+        day_count: "act/365f" (the default), "act/360" or "business/252".
+        calendar: an exchange or a country, or a list of them, for business days.
+
+    Example:
+        >>> ps.Market(spot=100, rate="3%", date="2026-03-02").time_of("2026-05-14")
+        0.2
+    """
 
     spot: float = number(above=0, at_least=1e-100, at_most=1e100)
-    rate: Parameter = rate_field()
-    dividend: Parameter = rate_field(0.0)
+    rate: Rate = rate_field()
+    dividend: Rate = rate_field(0.0)
     cash_dividends: Sequence[CashDividend] = checked(_dividends, ())
     date: datetime.date | None = checked(_date, None)
     day_count: str | None = checked(_day_count, None)

@@ -23,6 +23,15 @@ class ExponentialMixture(Leg):
 
     A leg whose `parts` are these runs on the compiled sweeps. It may give hundreds of terms: each
     price keeps the fewest that its tolerance needs.
+
+    Args:
+        side: "up" or "down". The jumps y are in the logarithm of the spot.
+        rates, weights: a term makes weight / rate jumps a year, of mean size 1 / rate.
+        clock, activity, step: as for any `Leg`.
+
+    Example:
+        >>> ps.ExponentialMixture(side="down", rates=[8, 20], weights=[4, 50]).strip()
+        (-8.0, inf)
     """
 
     type: ClassVar[str] = "exponential_mixture"

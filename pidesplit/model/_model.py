@@ -10,7 +10,7 @@ import numpy as np
 
 from pidesplit._inputs.dated import once_in_years
 from pidesplit._inputs.errors import InputError, PluginError
-from pidesplit._inputs.fields import checked, items
+from pidesplit._inputs.fields import Typed, checked, items
 from pidesplit.model._diffusion import Diffusion
 from pidesplit.model._factors import Factor
 from pidesplit.model._leg import Leg
@@ -39,8 +39,21 @@ def leg_fault(leg: Leg, name: str, time: float, error: Exception) -> PluginError
 
 
 @attrs.frozen
-class Model:
-    """Any diffusion with any jump legs."""
+class Model(Typed):
+    """Any diffusion with any jump legs.
+
+    Args:
+        diffusion: the continuous part, such as `Heston`.
+        jumps: a list of `Leg`, whose jumps add.
+
+    Example:
+        >>> bates = ps.Model(
+        ...     ps.Heston(v0=0.04, kappa=2, theta=0.04, sigma_v=0.3, rho=-0.6),
+        ...     [ps.Merton(intensity=0.5, mean=-0.15, stdev=0.2)],
+        ... )
+        >>> round(ps.price(bates, put, market).price, 2)
+        8.49
+    """
 
     diffusion: Diffusion = checked(_diffusion)
     jumps: Sequence[Leg] = checked(_legs, ())

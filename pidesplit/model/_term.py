@@ -4,25 +4,35 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import attrs
 
 from pidesplit._inputs.errors import InputError
-from pidesplit._inputs.fields import Bounds, build, checked, increasing, numbers, table
+from pidesplit._inputs.fields import Bounds, Time, Typed, build, checked, increasing, numbers, table
 
 T = TypeVar("T")
 _TIMES = Bounds(above=0, unit="time")
 
 # A float or a TermStructure. Formulas run on frozen copies, which hold floats alone.
-Parameter: TypeAlias = float | Any
+if TYPE_CHECKING:
+    Parameter: TypeAlias = float | Any
 
 
 @attrs.frozen
-class TermStructure:
-    """`values[i]` holds up to `times[i]`, and the last value goes on."""
+class TermStructure(Typed):
+    """A parameter that steps in time.
 
-    times: Sequence[float] = checked(lambda name, value: increasing(name, value, _TIMES))
+    Args:
+        times: increasing, in years or as dates.
+        values: each holds up to its time, and the last goes on.
+
+    Example:
+        >>> ps.TermStructure(["6M", "1Y"], [0.2, 0.3]).at(0.75)
+        0.3
+    """
+
+    times: Sequence[Time] = checked(lambda name, value: increasing(name, value, _TIMES))
     values: Sequence[float] = checked(lambda name, value: numbers(name, value, Bounds()))
 
     def __attrs_post_init__(self) -> None:
@@ -34,6 +44,10 @@ class TermStructure:
         return self.values[piece_at(self.times, time)]
 
 
+if not TYPE_CHECKING:
+    Parameter = float | TermStructure
+
+
 def piece_at(times: Sequence[float], time: float) -> int:
     return min(bisect_left(times, time), len(times) - 1)
 
@@ -41,7 +55,16 @@ def piece_at(times: Sequence[float], time: float) -> int:
 def parameter(default: Any = attrs.NOTHING, **bounds: Any) -> Any:
     """An attrs field for a finite number or a term structure of them.
 
-    The bounds are `above`, `at_least`, `below` and `at_most`. With `unit="percent"` it takes "5%".
+    Args:
+        default, bounds: as for `number`. A fit keeps the parameter within its bounds.
+
+    Example:
+        >>> import attrs
+        >>> @attrs.frozen
+        ... class Crashes:
+        ...     rate: ps.Parameter = ps.parameter(at_least=0)
+        >>> Crashes({"times": [1, 2], "values": [0.1, 0.3]}).rate.at(1.5)
+        0.3
     """
     limits = Bounds(**bounds)
     return checked(parameter_check(limits), default, limits)

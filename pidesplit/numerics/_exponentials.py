@@ -25,6 +25,10 @@ class Exponentials:
 
     With `stages` > 0 each jump is lengthened by that many exponential sizes of rate `stage_rate`,
     which makes Erlang jumps.
+
+    Example:
+        >>> ps.numerics.Exponentials("down", rates=[8, 20], weights=[4, 50]).sign
+        -1
     """
 
     side: str = attrs.field(converter=_side)

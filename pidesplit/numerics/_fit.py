@@ -42,6 +42,11 @@ def fit_exponentials(
 
     Each side is then shortened within a third of `accuracy`, unless `shorten` is false. A side
     with no jumps has one term of weight 0.
+
+    Example:
+        >>> up, down = ps.numerics.fit_exponentials(leg, setup.accuracy)
+        >>> up.side, down.side
+        ('up', 'down')
     """
     lowest, highest = accuracy.points.imag[[0, -1]]
     z = 0.5 + 1j * np.geomspace(min(lowest, 0.1), highest, _POINTS)

@@ -21,6 +21,11 @@ class SpotGrid:
         inverse_mass: 2 / (left width + right width); 0 at an absorbing end.
         kinks: the stencil of q_i = S_i (right slope - left slope), the point mass of S^2 u_SS.
         slopes: the stencil of S u_S; 0 at an absorbing end.
+
+    Example:
+        >>> grid = ps.numerics.SpotGrid([80, 100, 125])
+        >>> grid.differences(grid.slopes, grid.spots).round(9).tolist()
+        [80.0, 100.0, 125.0]
     """
 
     def __init__(self, spots: ArrayLike, absorbing: tuple[bool, bool] = (False, False)) -> None:

@@ -15,7 +15,11 @@ _TERMS: dict[tuple[int, int], tuple[float, complex, complex]] = {
 def pade_terms(form: tuple[int, int]) -> tuple[float, complex, complex]:
     """(keep, scale, c) with exp(A) u = keep u + Re(scale (I - c A)^-1 u), for real A and u.
 
-    The forms (1, 1), (1, 2) and (2, 2) have global order 2, 3 and 4. All are A-stable, and (1, 2)
+    The `form` is (1, 1), (1, 2) or (2, 2), of global order 2, 3 and 4. All are A-stable, and (1, 2)
     is L-stable. For (1, 1) the numbers are real.
+
+    Example:
+        >>> ps.numerics.pade_terms(form=(1, 1))
+        (-1.0, 2.0, 0.5)
     """
     return _TERMS[form]

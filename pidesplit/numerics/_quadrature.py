@@ -19,7 +19,14 @@ def decay_quadrature(
     side: str, intensity: float, decay: float, alpha: float, setup: StepSetup
 ) -> Exponentials:
     """intensity exp(-decay |x|) / |x|^(1 + alpha), for alpha < 2, as the shortest sum of
-    exponentials that meets `setup.accuracy`. It is computed once for all the grids of a price."""
+    exponentials that meets `setup.accuracy`. It is computed once for all the grids of a price.
+
+    `side` is "up" or "down".
+
+    Example:
+        >>> ps.numerics.decay_quadrature("down", 0.5, 8, 0.5, setup).rates.size < 15
+        True
+    """
     key = decay_quadrature, side, intensity, decay, alpha
     if key not in setup.memo:
         setup.memo[key] = fewest_terms(_trapezoid(side, intensity, decay, alpha), setup.accuracy)
@@ -68,6 +75,11 @@ def fewest_terms(density: Exponentials, accuracy: Accuracy) -> Exponentials:
     space gives a generalised Gauss rule: real rates and positive weights, so the result is again
     a Levy density. Each new pole goes where the error costs most, and the error falls
     geometrically with the count.
+
+    Example:
+        >>> many = ps.numerics.Exponentials("down", np.geomspace(8, 800, 50), np.ones(50))
+        >>> ps.numerics.fewest_terms(many, setup.accuracy).rates.size < 10
+        True
     """
     rates, s = density.rates, density.sign
     if rates.size == 1 or density.weights.min() < 0:

@@ -18,6 +18,10 @@ class Accuracy:
 
     An error e(z) in psi at the `points` z = 1/2 + ik moves the price by about
     sum(weights |e|), in units of the error allowed.
+
+    Example:
+        >>> setup.accuracy.error(1e-9 * leg.compensated(setup.accuracy.points)) < 1
+        True
     """
 
     points: ComplexArray
@@ -48,6 +52,13 @@ class StepSetup:
         singular: whether the value is less than smooth at a barrier. Cells may then shrink
             towards it, if the operator has a `generator`.
         memo: a place for work that does not depend on the grid. It lasts for one leg in one price.
+
+    The engine gives the `workers`.
+
+    Example:
+        >>> accuracy = ps.numerics.Accuracy(0.5 + 1j * np.geomspace(0.1, 100, 20), np.full(20, 1e3))
+        >>> ps.numerics.StepSetup(grid=setup.grid, accuracy=accuracy).activity.shape
+        (1, 1)
     """
 
     grid: SpotGrid

@@ -80,6 +80,13 @@ class SweepOperator(_Sweeps):
     J u = R(D)(D^2 - D) u + diffusion S^2 u_SS - drift S u_S, in lumped Galerkin form: second order
     in space and exact on 1 and S. `advance` has the order of `setup.pade`. Each costs O(n m) a
     line. `drift` is `setup.drift` unless it is given.
+
+    `density` gives R, and `diffusion` adds half a variance a year.
+
+    Example:
+        >>> operator = ps.numerics.SweepOperator(ps.numerics.Exponentials("down", [8], [4]), setup)
+        >>> bool(np.allclose(operator.apply(ones), 0))
+        True
     """
 
     def __init__(
@@ -177,6 +184,11 @@ class Convolution(_Sweeps):
     On each line Y has the density sum_k weights[row, column, k] exp(-rates[k] |y|) on one side,
     and is 0 with the probability that is left. `weights` has the shape of `setup.activity` and
     then m.
+
+    Example:
+        >>> move = ps.numerics.Convolution("down", np.array([8.0]), np.full((1, 1, 1), 4.0), setup)
+        >>> bool(np.allclose(move(ones), 1))
+        True
     """
 
     def __init__(self, side: str, rates: Array, weights: Array, setup: StepSetup) -> None:

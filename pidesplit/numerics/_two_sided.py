@@ -16,6 +16,13 @@ class TwoSidedOperator:
 
     `solve` is exact for the sum. `advance` takes the sides in turn: they commute but for the
     grid's own error.
+
+    `up` and `down` are the two densities, on the grid of `setup`.
+
+    Example:
+        >>> up, down = ps.numerics.fit_exponentials(leg, setup.accuracy)
+        >>> bool(np.allclose(ps.numerics.TwoSidedOperator(up, down, setup).advance(ones, 0.1), 1))
+        True
     """
 
     def __init__(self, up: Exponentials, down: Exponentials, setup: StepSetup) -> None:

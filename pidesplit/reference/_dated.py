@@ -38,7 +38,13 @@ CHANGE_WEIGHTS = np.array([2, 1 / 2, 1 / 4])
 
 @attrs.frozen(kw_only=True)
 class DatedPrice:
-    """Theta is per year. `error_estimate` is for the price, and `greek_errors` for the rest."""
+    """A `price`, `delta`, `gamma` and yearly `theta`. `error_estimate` is for the price,
+    and `greek_errors` for the rest.
+
+    Example:
+        >>> sorted(ps.reference.dated_price(model, put, market).greek_errors)
+        ['delta', 'gamma', 'theta']
+    """
 
     price: float
     delta: float
@@ -63,6 +69,13 @@ def dated_price(
     1e-7 of the spot, or of the payout. Convergence is spectral in both if the law between dates is
     smooth, and algebraic otherwise. No solve is begun whose nodes times dates exceed `max_work`,
     except the coarsest. An `AccuracyWarning` says when the estimate is above the tolerance.
+
+    `model`, `contract` and `market` are as for `price`.
+
+    Example:
+        >>> bermudan = ps.Vanilla(option="put", strike=100, maturity=1, exercise=4)
+        >>> round(ps.reference.dated_price(model, bermudan, market).price, 2)
+        6.66
     """
     model, contract, market = market._all_in_years(model, contract)
     contract = _dated(model, contract, market)

@@ -30,7 +30,13 @@ DEFAULT_RELATIVE_TOLERANCE = 1e-9
 
 @attrs.frozen(kw_only=True)
 class FourierPrice:
-    """`error_estimate` is absolute and is for the price. A Greek that does not exist is NaN."""
+    """A `price`, `delta` and `gamma`. A Greek that does not exist is NaN. `error_estimate` is
+    absolute, and is for the price.
+
+    Example:
+        >>> ps.reference.fourier_price(model, put, market).error_estimate < 1e-7
+        True
+    """
 
     price: float
     delta: float
@@ -51,6 +57,12 @@ def fourier_price(
 
     `tolerance` is the absolute error allowed in the price: by default 1e-9 of the spot, or of the
     payout. An `AccuracyWarning` says when the error estimate is above it.
+
+    `model`, `contract` and `market` are as for `price`.
+
+    Example:
+        >>> round(ps.reference.fourier_price(model, put, market).price, 6)
+        6.457957
     """
     model, contract, market = market._all_in_years(model, contract)
     contract = _plain_european(model, contract, market)

@@ -23,7 +23,12 @@ MAX_JUMPS_PER_PATH = 1e5
 
 @attrs.frozen(kw_only=True)
 class MonteCarloPrice:
-    """`standard_error` measures the sampling noise only, not the bias of the time step."""
+    """A `price`. Its `standard_error` measures the sampling noise only, not the time step's bias.
+
+    Example:
+        >>> ps.reference.monte_carlo_price(model, put, market, steps=1).standard_error < 0.05
+        True
+    """
 
     price: float
     standard_error: float
@@ -44,6 +49,14 @@ def monte_carlo_price(
     No time step is longer than maturity / `steps`, and steps end on every date and knot. Under
     Black-Scholes without leverage only the discounting of a rebate depends on them. Leverage, and
     a continuous barrier under stochastic variance, have a bias of first order in the step.
+
+    `model`, `contract` and `market` are as for `price`. The same `paths` and `seed` give the same
+    result.
+
+    Example:
+        >>> found = ps.reference.monte_carlo_price(model, put, market, paths=20_000, steps=1)
+        >>> abs(found.price - 6.458) < 4 * found.standard_error
+        True
     """
     model, contract, market = market._all_in_years(model, contract)
     contract = standard_contract(contract, "for a Monte Carlo price")

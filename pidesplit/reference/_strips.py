@@ -75,7 +75,7 @@ class FourierStrips:
                 or panels == longer[i]
             )
         self._fineness = min(self._fineness * (1 + bool(doubtful.any())), 4)
-        for i in np.flatnonzero(doubtful):
+        for i in np.flatnonzero(doubtful).tolist():
             strike, share = math.exp(self._places[i]), self._options.shares[i]
             option = Vanilla(
                 option="put" if strike < 1 else "call",

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 import attrs
 
 from pidesplit._inputs.errors import InputError
-from pidesplit._inputs.fields import Bounds, checked, items, number, numbers
+from pidesplit._inputs.fields import Bounds, Typed, checked, items, number, numbers
 
 if TYPE_CHECKING:
     from pidesplit.numerics import Array
@@ -20,6 +20,10 @@ class Terms(Protocol):
 
     F_0 holds the terms that are never solved for, such as the mixed derivatives. The others each
     act along one direction. Arrays have shape (spot nodes, rows, columns).
+
+    Example:
+        >>> def douglas_step(terms: ps.Terms, u, f, work, dt, theta):
+        ...     terms.solve(f, f, theta * dt, u, True)
     """
 
     def apply(
@@ -43,7 +47,12 @@ class Terms(Protocol):
 
 
 class AdiScheme(Protocol):
-    """A way to take one time step by solves along one direction at a time."""
+    """A way to take one time step by solves along one direction at a time.
+
+    Example:
+        >>> ps.Registry().schemes["douglas"].order
+        1
+    """
 
     @property
     def name(self) -> str:
@@ -74,7 +83,7 @@ def _stages(name: str, value: object) -> tuple[tuple[float, ...], ...]:
 
 
 @attrs.frozen
-class Splitting:
+class Splitting(Typed):
     """How the jump legs and the diffusion share a time step.
 
     Attributes:
@@ -84,6 +93,10 @@ class Splitting:
         order: its order in time. With any stages it is at most 1 at a continuous barrier or an
             exercise boundary.
         summary: a line for `pidesplit plugins`.
+
+    Example:
+        >>> ps.Splitting("diffusion_outside", [(0, 0.5), (1, 0.5)]).order
+        2.0
     """
 
     name: str

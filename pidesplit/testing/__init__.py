@@ -45,6 +45,12 @@ def check(
     A type is tried on its `examples`, and a step on those of the leg types. `legs`, or the parts
     of a `job`, take their place. A leg is also checked with the step that automatic choice gives
     it. Each row reports the worst of those tried.
+
+    `subject` is what is checked. `registry` has the plugins; by default the installed ones.
+
+    Example:
+        >>> all(row.passed for row in ps.testing.check("douglas"))
+        True
     """
     registry = registry or installed_registry()
     if job is not None and not isinstance(job, Job):
@@ -52,7 +58,7 @@ def check(
     if isinstance(subject, str):
         found = (check(x, legs=legs, job=job, registry=registry) for x in _named(subject, registry))
         return tuple(row for rows in found for row in rows)
-    legs = legs or (job.model.jumps if job else ())
+    legs = list(legs) or (job.model.jumps if job else ())
     kind: Any = subject if isinstance(subject, type) else type(subject)
     if issubclass(kind, Diffusion | Claim):
         return _check_part(kind, None if subject is kind else subject, job, registry)
@@ -75,7 +81,13 @@ def assert_conforms(
     job: Job | None = None,
     registry: Registry | None = None,
 ) -> None:
-    """`check`, with an `AssertionError` that says what is wrong and by how much."""
+    """`check`, with an `AssertionError` that says what is wrong and by how much.
+
+    `subject`, `legs`, `job` and `registry` are as for `check`.
+
+    Example:
+        >>> ps.testing.assert_conforms(ps.Digital)
+    """
     __tracebackhide__ = True
     rows = check(subject, legs=legs, job=job, registry=registry)
     if failed := [row for row in rows if not row.passed]:

@@ -9,16 +9,33 @@ from typing import NamedTuple, TypeVar
 import attrs
 import numpy as np
 
+from pidesplit.testing._remedies import REMEDIES
+
 T = TypeVar("T")
 
 
 @attrs.frozen
 class Check:
-    """One row of the kit's report. `detail` says what was measured, and what is allowed."""
+    """One row of the kit's report.
+
+    Attributes:
+        name, passed: which check, and how it went.
+        detail: what was measured, and what is allowed.
+        remedy: what to try, if it failed.
+
+    Example:
+        >>> ps.testing.Check("inputs", False, "advance changes values by 0.5").remedy
+        'copy an array before changing it'
+    """
 
     name: str
     passed: bool
     detail: str
+    remedy: str = attrs.field(init=False)
+
+    @remedy.default
+    def _remedy(self) -> str:
+        return "" if self.passed else REMEDIES.get(self.name.rpartition(": ")[2], "")
 
 
 class Measure(NamedTuple):
@@ -29,11 +46,14 @@ class Measure(NamedTuple):
 
 
 def at_most(limit: float, size: float, what: str) -> Measure:
+    """`what` words the fault, and is followed by its size."""
+    if size <= limit:
+        return Measure(size / limit, f"{size:.2g}, within the limit of {limit:.2g}")
     return Measure(size / limit, f"{what} {size:.2g} (limit {limit:.2g})")
 
 
-def holds(passed: object, detail: str) -> Measure:
-    return Measure(0 if passed else math.inf, detail)
+def holds(passed: object, detail: str, if_passed: str = "") -> Measure:
+    return Measure(0, if_passed or detail) if passed else Measure(math.inf, detail)
 
 
 def describe(error: Exception) -> str:

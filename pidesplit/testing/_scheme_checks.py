@@ -130,7 +130,9 @@ def american(subject: _Subject) -> Measure:
 def pickling(subject: _Subject) -> Measure:
     copy = subject._replace(scheme=pickle.loads(pickle.dumps(subject.scheme)))
     if isinstance(subject.scheme, Splitting):
-        return holds(copy.scheme == subject.scheme, "a pickled copy must be equal")
+        return holds(
+            copy.scheme == subject.scheme, "a pickled copy must be equal", "a pickled copy is equal"
+        )
     gap = np.abs(copy.on_plane(_rough(), 4) - subject.on_plane(_rough(), 4)).max()
     return at_most(1e-12, gap, "a pickled copy differs by")
 

@@ -81,13 +81,21 @@ def round_trip(subject: object, name: str) -> Measure:
     tag, kind = fields.pop("type"), type(subject)
     if not isinstance(tag, str) or tag in ("", "auto") or tag != tag.strip().lower():
         return holds(False, f"the type {tag!r} must be a lower-case name other than 'auto'")
-    return holds(build(kind, name, fields) == subject, "a job file must give an equal object back")
+    return holds(
+        build(kind, name, fields) == subject,
+        "a job file must give an equal object back",
+        "a job file gives an equal object back",
+    )
 
 
 def pickling(subject: object, name: str) -> Measure:
     if function := _function_in(subject, name):
         return Measure(0, f"not tried, since {function} is a Python function")
-    return holds(pickle.loads(pickle.dumps(subject)) == subject, "a pickled copy must be equal")
+    return holds(
+        pickle.loads(pickle.dumps(subject)) == subject,
+        "a pickled copy must be equal",
+        "a pickled copy is equal",
+    )
 
 
 def _function_in(subject: object, name: str) -> str | None:

@@ -6,13 +6,17 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from tests.benchmarks import books, races, scaling
+from tests.benchmarks import books, fits, races, scaling
 
 SECTIONS = {
     section.__name__: section
     for section in (
         races.accuracy,
         races.three_d,
+        fits.parameters,
+        fits.leverage,
+        fits.surfaces,
+        scaling.slow_jobs,
         scaling.threads,
         scaling.nodes,
         scaling.steps,

@@ -1,5 +1,7 @@
 """What a book gains from shared solves and from workers, and what a task and a row cost."""
 
+import functools
+import itertools
 import json
 import multiprocessing
 import subprocess
@@ -14,22 +16,38 @@ import numpy as np
 
 import pidesplit as ps
 from pidesplit.book import price_many
-from tests.benchmarks.timing import duration, row, table, timed
+from pidesplit.book._sharing import value_group
+from pidesplit.registry import installed_registry
+from tests.benchmarks.timing import duration, interleaved, row, table, timed
 from tests.benchmarks.works import EUROPEANS, SSM
-from tests.support import KOU, MARKET, PLAIN, ROOT, call, put
+from tests.support import KOU, MARKET, PLAIN, ROOT, put
 
 EXAMPLES = ROOT / "docs" / "examples"
 KOU_PUT = ps.Job(model=ps.Model(PLAIN.diffusion, [KOU]), market=MARKET, contract=put())
 
 
 def ladder():
-    table("Twenty strikes, 80 to 120, over one", "Model", "One", "Twenty", "Ratio")
-    gamma = ps.Job.from_file(EXAMPLES / "variance_gamma.toml")
-    contracts = [(put if k < 100 else call)(strike=k) for k in np.linspace(80, 120, 20)]
-    for name, job in ("1-D", gamma), ("Bates", EUROPEANS["Bates puts"][0][0]), ("SSM", SSM):
-        jobs = [attrs.evolve(job, contract=contract) for contract in contracts]
-        one, twenty = timed(jobs[10].price)[1], timed(lambda jobs=jobs: price_many(jobs))[1]
-        row(name, duration(one), duration(twenty), f"{twenty / one:.2f}")
+    table("Twenty strikes over one", "Work", "One", "80 to 120", "50 to 200")
+    gamma, bates = ps.Job.from_file(EXAMPLES / "variance_gamma.toml"), EUROPEANS["Bates puts"][0][0]
+    heston = EUROPEANS["Heston puts"][0][0]
+    works = {"variance gamma": gamma, "Heston": heston, "Bates": bates, "SSM": SSM}
+    for (name, job), exercise in [*itertools.product(works.items(), ("european", "american"))][:-1]:
+        ladders = [
+            [
+                attrs.evolve(job, contract=put(strike=k, exercise=exercise), solver={})
+                for k in strikes
+            ]
+            for strikes in ([100], np.linspace(80, 120, 20), np.linspace(50, 200, 20))
+        ]
+        (_, one), *others = interleaved(
+            *(functools.partial(prices_alone, x) for x in ladders), budget=0.2
+        )
+        row(f"{name}, {exercise}", duration(one), *(f"{each / one:.1f}x" for _, each in others))
+
+
+def prices_alone(jobs):
+    """With no implied volatilities, which for an American take more solves."""
+    return value_group(jobs, installed_registry())
 
 
 # A child's peak memory starts from its parent's, so a small process stands between.

@@ -69,11 +69,25 @@ def quantlib_settings():
             yield from ((*grid, scheme) for scheme in SCHEMES)
 
 
-def quantlib_scaled_settings():
-    """QuantLib's default grid and scheme, scaled up as a whole."""
-    for k in range(-6, 12):
-        half = round(50 * 2 ** (k / 4))
-        yield 2 * half, 2 * half, half, "HV"
+def quantlib_fixed_point(job, *orders):
+    """QdFpAmericanEngine, with these orders of its quadratures and iterations."""
+    option, market = _option(job.contract), job.market
+    flat = ql.BlackConstantVol(TODAY, ql.NullCalendar(), job.model.diffusion.sigma, ql.Actual360())
+    process = ql.BlackScholesMertonProcess(
+        ql.QuoteHandle(ql.SimpleQuote(market.spot)),
+        _curve(market.dividend),
+        _curve(market.rate),
+        ql.BlackVolTermStructureHandle(flat),
+    )
+    option.setPricingEngine(ql.QdFpAmericanEngine(process, ql.QdFpLegendreScheme(*orders)))
+    return option.NPV()
+
+
+def fixed_point_settings():
+    settings = itertools.product(
+        (3, 5, 7, 11, 15, 25), (1, 2, 3, 5), (3, 5, 7, 13), (7, 15, 27, 51)
+    )
+    return sorted(settings, key=lambda s: s[0] * s[1] * s[2] + s[3])
 
 
 def cos_settings(job):
@@ -94,18 +108,21 @@ def cheapest(pricer, settings, jobs, truths, error):
     raise LookupError(f"no setting of {pricer.__name__} meets {error}")
 
 
-def cos(job, dates=None, terms=None, states=48, richardson=True):
-    """`cos_american` for CGMY, or `cos_ctmc` for Bates. With the job alone, their defaults."""
+def cos(job, dates, terms, states=None, richardson=None):
+    """`cos_american` for CGMY, or `cos_ctmc` for Bates."""
     market, contract, (leg,) = job.market, job.contract, job.model.jumps
     forward = foureng.ForwardSpec(market.spot, market.rate, market.dividend, contract.maturity)
     product = AmericanOption(contract.strike, contract.maturity, -1)
-    chosen = {"base_dates": dates} if dates else {}
     if leg.type == "cgmy":
         model = foureng.CgmyParams(leg.c, leg.g, leg.m, leg.y)
-        return foureng.cos_american_price("cgmy", forward, model, product, N=terms, **chosen)
+        return foureng.cos_american_price(
+            "cgmy", forward, model, product, N=terms, base_dates=dates
+        )
     d = job.model.diffusion
     model = foureng.BatesParams(
         d.kappa, d.theta, d.sigma_v, d.rho, d.v0, leg.intensity, leg.mean, leg.stdev
     )
     grid = foureng.CTMCVarianceGrid(n_states=states, richardson=richardson, N=terms)
-    return foureng.cos_ctmc_american_price("bates", forward, model, product, grid=grid, **chosen)
+    return foureng.cos_ctmc_american_price(
+        "bates", forward, model, product, grid=grid, base_dates=dates
+    )

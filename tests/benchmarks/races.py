@@ -8,13 +8,12 @@ import numpy as np
 from pidesplit._outputs.figures import new_figure, save_figure
 from pidesplit.reference import fourier_price
 from tests.benchmarks import peers
-from tests.benchmarks.timing import duration, row, table, timed
-from tests.benchmarks.works import AMERICANS, EUROPEANS, SSM, SSM_GRID, at
+from tests.benchmarks.timing import duration, interleaved, row, table, timed
+from tests.benchmarks.works import AMERICANS, EUROPEANS, PLAIN_AMERICANS, SSM, SSM_GRID, at
 
 # The peers' cheapest settings, by work and rival. Finding them takes minutes.
 SETTINGS = Path(__file__).with_name("settings.json")
 QUANTLIB_RIVALS = {
-    "QuantLib, default shape": (peers.quantlib, peers.quantlib_scaled_settings),
     "QuantLib, best shape": (peers.quantlib, peers.quantlib_settings),
     "QuantLib, best shape + Richardson": (peers.quantlib_richardson, peers.quantlib_settings),
 }
@@ -23,6 +22,8 @@ QUANTLIB_RIVALS = {
 def truth(job, error):
     if job.contract.exercise == "european":
         return fourier_price(job.model, job.contract, job.market).price
+    if not job.model.jumps:
+        return peers.quantlib_fixed_point(job, 64, 32, 32, 128)
     return at(job, tolerance=error / 10).price().price
 
 
@@ -32,8 +33,10 @@ def entries():
         rivals = {name: (pricer, make()) for name, (pricer, make) in QUANTLIB_RIVALS.items()}
         yield work, jobs, error, rivals
     for work, (job, error) in AMERICANS.items():
-        rivals = {"COS, defaults": None, "COS, cheapest": peers.cos_settings(job)}
-        yield work, [job], error, {name: (peers.cos, each) for name, each in rivals.items()}
+        yield work, [job], error, {"COS, cheapest": (peers.cos, peers.cos_settings(job))}
+    jobs, error = PLAIN_AMERICANS
+    rivals = {"QuantLib, QdFp": (peers.quantlib_fixed_point, peers.fixed_point_settings())}
+    yield "Black-Scholes American puts", jobs, error, rivals
 
 
 def search():
@@ -41,16 +44,20 @@ def search():
     known = json.loads(SETTINGS.read_text())
     for work, jobs, error, rivals in entries():
         for rival, (pricer, settings) in rivals.items():
-            if settings is not None and f"{work}: {rival}" not in known:
+            if f"{work}: {rival}" not in known:
                 truths = [truth(job, error) for job in jobs]
                 known[f"{work}: {rival}"] = peers.cheapest(pricer, settings, jobs, truths, error)
                 lines = (f"  {json.dumps(key)}: {json.dumps(known[key])}" for key in sorted(known))
                 SETTINGS.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
+def each_price(pricer, jobs, *setting):
+    return lambda: [pricer(job, *setting) for job in jobs]
+
+
 def race(pricer, jobs, truths, *setting):
     """(the worst error, the mean time of one price)."""
-    prices, seconds = timed(lambda: [pricer(job, *setting) for job in jobs])
+    prices, seconds = timed(each_price(pricer, jobs, *setting), 0.3)
     return np.abs(np.subtract(prices, truths)).max(), seconds / len(jobs)
 
 
@@ -65,19 +72,21 @@ def accuracy():
     table("Time to accuracy", *headers)
     for work, jobs, error, rivals in entries():
         truths = [truth(job, error) for job in jobs]
-        miss, own = race(ours, jobs, truths, error)
-        row(f"**{work}**", "pidesplit", f"tolerance {error:.0e}", f"{miss:.1e}", duration(own), "")
-        for rival, (pricer, _) in rivals.items():
-            setting = known.get(f"{work}: {rival}", ())
-            miss, seconds = race(pricer, jobs, truths, *setting)
+        settings = {"pidesplit": [error], **{name: known[f"{work}: {name}"] for name in rivals}}
+        pricers = ours, *(pricer for pricer, _ in rivals.values())
+        runs = (each_price(x, jobs, *y) for x, y in zip(pricers, settings.values(), strict=True))
+        results = interleaved(*runs, rounds=7)
+        for (name, setting), (prices, seconds) in zip(settings.items(), results, strict=True):
+            miss, ratio = np.abs(np.subtract(prices, truths)).max(), seconds / results[0][1]
             shown = ", ".join(map(str, setting))
-            row("", rival, shown, f"{miss:.1e}", duration(seconds), f"{seconds / own:,.1f}x")
+            row(work, name, shown, f"{miss:.1e}", duration(seconds / len(jobs)), f"{ratio:.3g}x")
 
 
 def three_d():
     table("3-D on 128 x 32 x 32 x 32 cells", "Solver", "Time", "A node and step", "Ratio")
-    _, own = timed(at(SSM, grid=SSM_GRID).price)
-    _, theirs = timed(lambda: peers.quantlib_3d(SSM, SSM_GRID))
+    (_, own), (_, theirs) = interleaved(
+        at(SSM, grid=SSM_GRID).price, lambda: peers.quantlib_3d(SSM, SSM_GRID)
+    )
     for name, seconds, nodes in (
         ("pidesplit, SSM with both legs", own, 129 * 33 * 33),
         ("QuantLib, Heston Hull-White, no jumps", theirs, 128 * 32 * 32),
@@ -96,7 +105,7 @@ def work_precision(path):
         curves = {"pidesplit": [race(ours, jobs, truths, each) for each in tolerances]}
         for rival, (pricer, _) in QUANTLIB_RIVALS.items():
             *cells, scheme = known[f"{work}: {rival}"]
-            scales = (0.25, 0.5, 0.7, 1) if "default" in rival else (0.5, 0.7, 1, 1.4, 2)
+            scales = 0.5, 0.7, 1, 1.4, 2
             grids = ([max(round(scale * n), 4) for n in cells] for scale in scales)
             curves[rival] = [race(pricer, jobs, truths, *grid, scheme) for grid in grids]
         for name, points in curves.items():

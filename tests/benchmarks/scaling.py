@@ -1,17 +1,20 @@
 """How the cost grows with threads, nodes and the jump step, and what starting costs."""
 
+import json
 import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
+import warnings
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import attrs
 
 import pidesplit as ps
 from pidesplit.reference import fourier_price
-from tests.benchmarks.timing import duration, row, table, timed
+from tests.benchmarks.timing import duration, interleaved, row, table, timed
 from tests.benchmarks.works import SSM, SSM_GRID, at
 from tests.support import MARKET, ROOT, command, on_grid, put, tempered
 
@@ -23,9 +26,9 @@ def threads():
     table("Threads", *headers, "Change in price")
     for grid in SSM_GRID, TENFOLD:
         single, double = (at(SSM, grid=grid, threads=count) for count in (1, 2))
-        (alone, one), (shared, two) = timed(single.price, 4), timed(double.price, 4)
+        (alone, one), (shared, two) = interleaved(single.price, double.price, budget=2)
         with ThreadPoolExecutor(2) as pool:
-            _, both = timed(lambda job=single: list(pool.map(ps.Job.price, [job] * 2)), 4)
+            _, both = timed(lambda job=single: list(pool.map(ps.Job.price, [job] * 2)), 2)
         gains = f"{one / two:.2f}x", f"{2 * one / both:.2f}x"
         row(_cells(grid), duration(one), duration(two), *gains, abs(alone.price - shared.price))
 
@@ -63,6 +66,15 @@ def _solve(leg, size):
     model = ps.Model(ps.BlackScholes(sigma=0.1), [leg])
     result, seconds = timed(lambda: ps.price(model, put(), MARKET, on_grid(size, 64)), 0.3)
     return abs(result.price - fourier_price(model, put(), MARKET).price), seconds
+
+
+def slow_jobs():
+    table("Jobs that are slow by nature", "Job", "Time", "Converged")
+    for case in json.loads(Path(__file__).with_name("slow.json").read_text()):
+        job = ps.Job.from_dict(case["job"])
+        with warnings.catch_warnings(action="ignore"):
+            ((result, seconds),) = interleaved(job.price, rounds=1)
+        row(case["id"], duration(seconds), result.converged)
 
 
 def start():

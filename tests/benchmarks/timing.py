@@ -1,18 +1,27 @@
 """Timing and printing."""
 
-import time
+import gc
+import timeit
+
+import numpy as np
 
 
-def timed(function, budget=1.5):
-    """(result, best seconds) over the repeats that fit the budget, after one warm-up."""
-    function()
-    best, spent = float("inf"), 0.0
-    while spent < budget:
-        started = time.perf_counter()
-        result = function()
-        seconds = time.perf_counter() - started
-        best, spent = min(best, seconds), spent + seconds
-    return result, best
+def interleaved(*functions, budget=1.0, rounds=3):
+    """(result, median seconds) for each function. After a warm-up they take turns, so that a busy
+    moment slows them all, for about `budget` seconds each and at least these `rounds`."""
+    results, times = [function() for function in functions], []
+    while len(times) < rounds or np.sum(times) < budget * len(functions):
+        times.append(
+            [
+                timeit.timeit(function, "gc.enable()", number=1, globals={"gc": gc})
+                for function in functions
+            ]
+        )
+    return list(zip(results, np.median(times, axis=0), strict=True))
+
+
+def timed(function, budget=1.0):
+    return interleaved(function, budget=budget)[0]
 
 
 def duration(seconds):

@@ -59,3 +59,7 @@ AMERICANS = {
     ),
     "other American Bates put": (american(_OTHER, 100, 0.05, 95, 0.5), 5e-4),
 }
+PLAIN_AMERICANS = (
+    [american(ps.Model(ps.BlackScholes(sigma=0.2)), 100, 0.05, k, 1) for k in (100, 90, 110)],
+    2e-4,
+)

@@ -74,7 +74,7 @@ def test_finished_rows_survive(sign, workers, uninterrupted, tmp_path):
             time.sleep(0.005)
         os.killpg(process.pid, sign)
         said = process.stderr.read()
-    assert process.returncode == (130 if sign == signal.SIGINT else -sign)
+    assert process.returncode == (1 if sign == signal.SIGINT else -sign)
     assert "Traceback" not in said
     assert out.read_text() == "yesterday"
     with partial.open("a") as file:

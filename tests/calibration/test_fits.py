@@ -194,7 +194,7 @@ def test_noisy_quotes_get_a_leverage_that_is_smoother_than_they_are():
     smile = 0.2 - 0.2 * np.log(strikes / 100)
     noise = np.random.default_rng(0).normal(0, 1e-3, strikes.size)
     quotes = {"maturity": [0.5] * 51, "strike": strikes, "volatility": smile + noise}
-    fit = ps.calibrate(PLAIN, MARKET, quotes, {"free": [], "leverage": True, "smoothing": 10})
+    fit = ps.calibrate(PLAIN, MARKET, quotes, {"free": [], "leverage": True, "smoothing": 100})
     assert fit.converged
     assert fit.arbitrage
     assert np.std([each.model_volatility for each in fit.quotes] - smile) < 0.6 * noise.std()

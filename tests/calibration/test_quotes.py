@@ -167,5 +167,5 @@ def test_fx_conventions(read, delta, adjusted, atm, butterfly):
 
 
 def test_a_delta_that_no_strike_has(read):
-    with pytest.raises(ps.InputError, match="line 2: no strike has a delta of 0.25"):
+    with pytest.raises(ps.InputError, match=r"line 2: no strike has a delta of 0.25"):
         read("tenor,atm,rr25,bf25\n30Y,20,0,0.5", attrs.evolve(MARKET, dividend=0.06), FX)

@@ -10,7 +10,7 @@ import pytest
 
 import pidesplit as ps
 from pidesplit.compare import compare, stability
-from tests.support import HESTON, MARKET, MERTON, PLAIN, ROOT, black_scholes, put, tempered
+from tests.support import HESTON, KOU, MARKET, MERTON, PLAIN, ROOT, black_scholes, put, tempered
 
 EXAMPLE = ROOT / "docs" / "examples" / "variance_gamma.toml"
 SMALL = {"grid": ps.Grid(spot=48, variance=8, time=8), "levels": 3}
@@ -119,3 +119,28 @@ def test_the_stability_view():
     # Euler's factor at high frequency is 1 - 30 dt.
     assert explicit.amplification.max() == pytest.approx(2, rel=0.2)
     assert explicit.norms[-1] == 1e100
+
+
+def test_methods_that_differ_only_in_time_are_refined_in_time():
+    job = ps.Job(market=MARKET, model=ps.Model(HESTON, [KOU]), contract=put())
+    study = compare(job, adi=["douglas", "mcs"])
+    assert "time alone" in repr(study)
+    orders = [study.of(name)[-1].order for name in ("douglas", "modified_craig_sneyd")]
+    assert orders == pytest.approx([1, 2], abs=0.25)
+
+
+def test_stability_gives_a_verdict(run):
+    job = ROOT / "docs" / "examples" / "variance_gamma.toml"
+    assert "stable" in run("stability", job)[1].splitlines()[2]
+    leg = ps.TemperedStable(side="down", intensity=200, decay=5, alpha=-1)
+    busy = ps.Job(market=MARKET, model=ps.Model(ps.BlackScholes(sigma=0.1), [leg]), contract=put())
+    verdicts = [
+        ps.compare.stability(busy, step, dt=0.2)[0].stable for step in ("auto", "paper_fft_euler")
+    ]
+    assert verdicts == [True, False]
+
+
+def test_a_refusal_lists_the_steps_that_run_only_if_forced():
+    model = ps.Model(ps.BlackScholes(sigma=0.1), [attrs.evolve(KOU, step="vg_log")])
+    with pytest.raises(ps.InputError, match=r"pseudo_parabolic.*paper_banded \(only if forced\)"):
+        ps.price(model, put(), MARKET)

@@ -183,7 +183,7 @@ def test_today_and_far_strikes_have_no_volatility():
     found = ps.surface(PLAIN, MARKET, strikes=[1e-3, 90, 1e5], maturities=[0, "1M"])
     assert found.calls[0].tolist() == [99.999, 10, 0]
     assert np.isnan(found.volatilities).tolist() == [[True] * 3, [True, False, True]]
-    with pytest.raises(ps.InputError, match="strikes = .*must not be empty"):
+    with pytest.raises(ps.InputError, match=r"strikes = .*must not be empty"):
         ps.surface(PLAIN, MARKET, strikes=[], maturities=[1])
 
 

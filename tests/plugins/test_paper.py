@@ -125,6 +125,9 @@ def test_reproduce(run, tmp_path):
 
     assert run("reproduce", "--out", tmp_path)[0] == 0
     assert len(list(tmp_path.glob("*.png"))) == 10
+    verdicts = {row["claim"]: row["verdict"] for row in table("claims")}
+    assert verdicts["The order is 2 in space"] == "held"
+    assert verdicts["The variance gamma scheme converges"] == "NOT held"
     for row in table("integer_alphas"):
         assert float(row["paper FD 4096"]) < float(row["paper FD"]) < 0.1
     for row in table("real_alphas"):

@@ -17,7 +17,10 @@ CHECKED = 6
 
 def trial(model, seed):
     """(whether it converged, the worst error / tolerance, each error / estimate)."""
-    job, random = ps.Job.from_dict(study_job(model, "european", seed)), np.random.default_rng(seed)
+    data, random = study_job(model, "european", seed), np.random.default_rng(seed)
+    for paid in data["market"].get("cash_dividends", ()):  # Fourier takes only proportional ones.
+        paid["share"] = paid.pop("amount") / data["market"]["spot"]
+    job = ps.Job.from_dict(data)
     last, spot = job.contract.maturity, job.market.spot
     maturities = last * np.array([*np.sort(10 ** random.uniform(-1.5, 0, 2)), 1])
     reach = abs(math.log(job.contract.strike / spot)) + 0.2 * math.sqrt(last)
@@ -50,9 +53,7 @@ def main():
     )
     for model, seed, converged, excess, ratios in trials:
         if ratios.max() > 1:
-            print(
-                f"- {model} {seed}: {converged=}, {excess:.2f} tolerances, {ratios.max():.1f} estimates"
-            )
+            print(f"- {model} {seed}: {converged=}, {excess=:.2f}, {ratios.max():.1f} estimates")
     worst = [excess for _, _, converged, excess, _ in trials if converged]
     ratios = np.concatenate([each[-1] for each in trials])
     print(

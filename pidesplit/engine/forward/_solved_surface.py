@@ -6,6 +6,7 @@ import functools
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pidesplit._inputs.errors import SolverError
 from pidesplit.engine.accuracy._quotes import THETA, VARIANCES, Quotes
@@ -24,7 +25,9 @@ _WILD_MASS = 30.0
 _CELLS_TO_RESOLVE = 2.0
 
 
-def read_options(state: StatePrices, plan: Plan, options: Options, chosen: Array) -> Array:
+def read_options(
+    state: StatePrices, plan: Plan, options: Options, chosen: NDArray[np.intp]
+) -> Array:
     """The price and its two derivatives by the strike, for these options of the state's time."""
     forward = options.forwards[chosen[0]]
     peak = state.peak if plan.drifts.peaked and plan.frame.moving else -1
@@ -71,7 +74,9 @@ class SolvedSurface:
     def unresolved(self) -> Array:
         return self._unresolved
 
-    def _note_spike(self, spots: Array, prices: Array, strikes: Array, chosen: Array) -> None:
+    def _note_spike(
+        self, spots: Array, prices: Array, strikes: Array, chosen: NDArray[np.intp]
+    ) -> None:
         """While most of the density is still on one node, strikes beside it cannot be read."""
         node = int(prices.argmax())
         if prices[node] > prices.sum() / 2 and 0 < node < spots.size - 1:

@@ -67,7 +67,8 @@ class _TransposedStep(TimeStep):
 class TransposedOperators(Operators):
     """With these, a `ValueArray` holds state prices, and its steps go forward in time."""
 
-    _diffusion, _time_step = TransposedDiffusion, _TransposedStep
+    _diffusion = TransposedDiffusion
+    _time_step = _TransposedStep
 
     def leg_operator(self, choice: Choice, grid: SpotGrid, time: float) -> LegOperator:
         return TransposedLeg(super().leg_operator(choice, grid, time))

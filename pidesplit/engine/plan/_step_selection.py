@@ -97,7 +97,8 @@ class Selector:
                 return self._choose(period, name, time)
         verdict = verdicts[step.name]
         if isinstance(verdict, Refusal):
-            able = [key for key, offer in offers.items() if offer.score > 0] or offers
+            able = [key + " (only if forced)" * (offers[key].score <= 0) for key in offers]
+            able.sort(key=lambda key: key.endswith(")"))
             rule = (
                 f"cannot serve {name} from time {period.start:g} to {period.end:g}: "
                 f"{verdict.reason}; the steps that can are {', '.join(able) or 'none'}"

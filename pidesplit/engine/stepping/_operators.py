@@ -27,7 +27,8 @@ class Operators:
         splitting, adi, first_order: what the time steps so far have used.
     """
 
-    _diffusion, _time_step = DiffusionOperator, TimeStep
+    _diffusion: type[DiffusionOperator] = DiffusionOperator
+    _time_step: type[TimeStep] = TimeStep
 
     def __init__(self, plan: Plan, method: Method, axes: Axes, multiple: int) -> None:
         self._method, self._coupled = method, axes.coupled

@@ -1,8 +1,9 @@
-"""The experiments of `pidesplit reproduce`. Each returns (figure or None, headers, rows)."""
+"""The experiments of `pidesplit reproduce`. Each returns (figure, headers, rows, verdicts)."""
 
 from pidesplit_paper._experiments import claims, finite, infinite, laplace
+from pidesplit_paper._experiments.verdicts import judged
 
-EXPERIMENTS = (
+_MEASURED = (
     laplace.laplace_model,
     finite.grid_steps,
     finite.integer_alphas,
@@ -17,3 +18,4 @@ EXPERIMENTS = (
     claims.stability,
     claims.prices,
 )
+EXPERIMENTS = tuple(map(judged, _MEASURED))

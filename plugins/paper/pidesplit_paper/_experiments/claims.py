@@ -116,14 +116,18 @@ def prices() -> Report:
         )
         study = compare(job, steps=[step, "auto"], grid=ps.Grid(spot=128, time=16), levels=3)
         theirs, ours = study.of(step), study.of("auto")
-        for ladder, style, label in (theirs, "k.-", step), (ours, "rx--", "pidesplit"):
+        for ladder, style, label in (
+            (theirs, "k.-", "the paper's step"),
+            (ours, "rx--", "pidesplit"),
+        ):
             cells = [row.grid.spot for row in ladder]
             panel.loglog(cells, [row.error for row in ladder], style, label=label)
         panel.set(xlabel="spot cells (8 to each time step)", ylabel="absolute error")
-        panel.set(title=f"alpha = {alpha:g}", xticks=cells, xticklabels=cells)
+        panel.set(title=f"{step}, alpha = {alpha:g}", xticks=cells, xticklabels=cells)
         panel.set_xticks([], minor=True)
-        panel.legend(loc="lower left", fontsize="small")
+        panel.title.set_fontsize("medium")
         last = theirs[-1]
         prices = study.reference.price, last.price, last.order, last.status, ours[-1].price
         rows.append([step, alpha, *prices])
+    paper.legend(figure, axes[0, 0], 2)
     return figure, ("step", "alpha", "exact", "price", "order", "status", "pidesplit"), rows
