@@ -48,7 +48,7 @@ def _heston(diffusion):
 
 
 def quantlib_fit(job, quotes):
-    """Levenberg-Marquardt on the same loss from the same start, for the error's root mean square."""
+    """Levenberg-Marquardt on the same loss from the same start. Returns the error."""
     rate, dividend, _ = terms = _market(job.market)
     if job.model.jumps:
         (leg,) = job.model.jumps

@@ -118,6 +118,7 @@ def test_it_agrees_with_the_backward_solve_where_nothing_else_can(diffusion):
     paid = [{"time": 0, "amount": 1}, {"time": 0.25, "amount": 3}, {"time": 0.6, "share": 0.02}]
     model, market = ps.Model(diffusion, [KOU]), attrs.evolve(MARKET, cash_dividends=paid)
     found = ps.surface(model, market, strikes=[85, 110], maturities=[0.8, 0.25], tolerance=3e-3)
+    assert found.converged
     for i, j in (0, 0), (1, 1):
         result = ps.price(
             model, call(strike=found.strikes[j], maturity=found.maturities[i]), market
@@ -168,6 +169,16 @@ def test_black_scholes_has_its_own_volatility_and_density(sigma, maturity, place
     assert abs(found.volatilities.item() - sigma) <= found.volatility_errors.item()
     law = lognorm(deviation, scale=forward * np.exp(-(deviation**2) / 2))
     assert found.densities.item() == pytest.approx(law.pdf(strike), rel=0.02)
+
+
+def test_a_quadrature_serves_the_shortest_maturity_too():
+    model = ps.Model(
+        ps.BlackScholes(sigma=0), [ps.VarianceGamma(sigma=0.089, nu=0.39, theta=-0.094)]
+    )
+    market = ps.Market(spot=100, rate=0.04, dividend=0.09)
+    found = ps.surface(model, market, strikes=[50, 100, 200], maturities=[0.12, 3], tolerance=6e-4)
+    truth = fourier_price(model, put(maturity=0.12), market, tolerance=1e-6).price
+    assert abs(found.puts[0, 1] - truth) <= found.error_estimates[0, 1]
 
 
 def test_the_density_on_the_grid():

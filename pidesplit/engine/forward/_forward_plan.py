@@ -71,7 +71,10 @@ def forward_plan(request: Request) -> Plan:
     last = request.contract.maturity
     plan = plan_of(request, renewals=last / min(request.times, default=last))
     smooth = plan.regularity.tame and plan.periods[0].local is None and not plan.dividends
-    return attrs.evolve(plan, regularity=attrs.evolve(plan.regularity, smooth=smooth))
+    regularity = attrs.evolve(plan.regularity, smooth=smooth)
+    # A surface has no Greeks to magnify these errors.
+    unseen, ones = plan.unseen_errors / plan.magnification, np.ones_like(plan.magnification)
+    return attrs.evolve(plan, regularity=regularity, unseen_errors=unseen, magnification=ones)
 
 
 def forward_axes(plan: Plan, cells: tuple[int, int, int] | None = None) -> Axes:

@@ -41,24 +41,28 @@ def leg_accuracy(
     is_plain: bool,
     allowed: float,
     legs: int,
+    renewals: float,
 ) -> Callable[[Leg], Accuracy]:
-    """How closely a step must match any leg's exponent, if this many `legs` share `allowed`."""
+    """How closely a step must match any leg's exponent, if this many `legs` share `allowed`.
+    Prices are wanted from 1 / `renewals` of the maturity on."""
     weights = np.zeros(0)
     if legs:
-        weights = _exponent_weights(spots, shape, distribution, is_plain) * legs / allowed
+        weights = _exponent_weights(spots, shape, distribution, is_plain, renewals) * legs / allowed
     return lambda leg: Accuracy(distribution.points, weights * distribution.activity(leg))
 
 
 def _exponent_weights(
-    spots: Array, shape: PayoffShape, distribution: Distribution, is_plain: bool
+    spots: Array, shape: PayoffShape, distribution: Distribution, is_plain: bool, renewals: float
 ) -> Array:
     """How much an error in a leg's exponent moves the price, at each of the distribution's points
     and at an activity of 1."""
     k = distribution.points.imag
     weights = np.zeros_like(k)
+    # The share of the life at which each frequency matters most.
+    shares = (2 / distribution.decay.clip(1e-300)).clip(1 / renewals, 1)
     for found in shape.breaks:
         size = abs(found.right - found.left) + abs(found.kink) * found.spot / np.hypot(k, 0.5)
-        weights += size * np.exp(-distribution.decay / 2)
+        weights += size * shares * np.exp(-shares * distribution.decay / 2)
     if not (is_plain and shape.only_kink):
         # A boundary keeps feeding all frequencies, and each lives for 1 / |psi|.
         width, levels = distribution.width, shape.barrier_levels

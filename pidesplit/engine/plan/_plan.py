@@ -144,7 +144,9 @@ def plan_of(request: Request, renewals: float = 1) -> Plan:
     forward = float(spots[0]) * frame.growth(0)
     legs = max(len(period.legs) for period in periods)
     quadrature = budget.QUADRATURE_SHARE * tolerance if legs else 0.0
-    accuracy = budget.leg_accuracy(spots, shape, distribution, terms.is_plain, quadrature, legs)
+    accuracy = budget.leg_accuracy(
+        spots, shape, distribution, terms.is_plain, quadrature, legs, renewals
+    )
     selector = Selector(request.registry, request.policy, accuracy)
     selector.choices(periods)  # A step that cannot serve is refused before any work is done.
     return Plan(
