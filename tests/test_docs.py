@@ -1,11 +1,14 @@
 """Every example in the docs runs."""
 
+import os
 import re
 import runpy
 import shlex
 import sys
 import types
 
+import nbclient
+import nbformat
 import pytest
 
 import pidesplit as ps
@@ -67,3 +70,15 @@ def test_scripts(path, checkout, capsys):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("docs/notebooks/*.ipynb")), ids=lambda x: x.stem)
+def test_notebooks(path, monkeypatch):
+    # The kernel is whichever Python comes first on the path.
+    monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)
+    notebook = nbformat.read(path, as_version=4)
+    nbclient.execute(notebook, cwd=path.parent, timeout=600)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert not any("FAIL" in x.get("text", "") or "Warning" in x.get("text", "") for x in outputs)
+    assert any("image/png" in output.get("data", ()) for output in outputs)
+    assert any("text/html" in output.get("data", ()) for output in outputs)

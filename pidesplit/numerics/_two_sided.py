@@ -12,7 +12,7 @@ from pidesplit.numerics._sweeps import SweepOperator
 
 
 class TwoSidedOperator:
-    """The sum of two `SweepOperator`s, at O(n m) a line. Second order in space and time.
+    """The sum of two of `SweepOperator`, at O(n m) a line. Second order in space and time.
 
     `solve` is exact for the sum. `advance` takes the sides in turn: they commute but for the
     grid's own error.

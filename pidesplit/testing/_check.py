@@ -19,7 +19,8 @@ class Check:
     """One row of the kit's report.
 
     Attributes:
-        name, passed: which check, and how it went.
+        name: which check it is.
+        passed: how it went.
         detail: what was measured, and what is allowed.
         remedy: what to try, if it failed.
 

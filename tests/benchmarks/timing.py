@@ -11,13 +11,15 @@ def interleaved(*functions, budget=1.0, rounds=3):
     moment slows them all, for about `budget` seconds each and at least these `rounds`."""
     results, times = [function() for function in functions], []
     while len(times) < rounds or np.sum(times) < budget * len(functions):
-        times.append(
-            [
-                timeit.timeit(function, "gc.enable()", number=1, globals={"gc": gc})
-                for function in functions
-            ]
-        )
+        times.append([_warm_seconds(function) for function in functions])
     return list(zip(results, np.median(times, axis=0), strict=True))
+
+
+def _warm_seconds(function):
+    """A quick call is timed a second time, since the one before has emptied the caches."""
+    timer = timeit.Timer(function, "gc.enable()", globals={"gc": gc})
+    first = timer.timeit(1)
+    return first if first > 0.2 else timer.timeit(1)
 
 
 def timed(function, budget=1.0):

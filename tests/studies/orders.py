@@ -88,7 +88,7 @@ def assembled_order(diffusion, contract):
 
 def observed_order(model, contract, market=MARKET):
     """From the changes in the prices at five spots, as all the axes double twice."""
-    unit = (48, 16, 8) if model.factors_at(0) else (256, 64, None)
+    unit = ((256, 64, None), (96, 32, 32), (48, 16, 8))[len(model.factors_at(0))]
     prices = []
     for k in 1, 2, 4:
         solver = on_grid(*(cells and cells * k for cells in unit))
