@@ -28,6 +28,7 @@ from pidesplit._inputs.fields import number
 from pidesplit._result import ExerciseRegion, Quote, Result, ScheduleEntry, Solution
 from pidesplit._solver import Grid, Solver
 from pidesplit._surface_result import Surface
+from pidesplit._version import VERSION
 from pidesplit.calibration import Fit, FittedQuote, calibrate
 from pidesplit.contracts import (
     Asset,
@@ -77,7 +78,7 @@ from pidesplit.model import (
 from pidesplit.registry import Registry
 from pidesplit.schemes import AdiScheme, Splitting, Terms
 
-__version__ = "0.2.0"
+__version__ = VERSION
 
 __all__ = [
     "CGMY",

@@ -7,14 +7,14 @@ import hashlib
 from collections.abc import Mapping
 from pathlib import Path
 
-import pidesplit
+from pidesplit._version import VERSION
 from pidesplit.registry import Registry
 
 
 def software_of(registry: Registry) -> dict[str, str]:
     """The version of pidesplit and of each plugin, by name."""
     plugins = {f"plugin {name}": version for name, version in registry._versions().items()}
-    return {"pidesplit": f"{pidesplit.__version__} ({_source_digest()})", **plugins}
+    return {"pidesplit": f"{VERSION} ({_source_digest()})", **plugins}
 
 
 def differences(ours: Mapping[str, str], theirs: Mapping[str, str]) -> str:
@@ -29,7 +29,7 @@ def differences(ours: Mapping[str, str], theirs: Mapping[str, str]) -> str:
 @functools.cache
 def _source_digest() -> str:
     """Two installs from a repository can differ under one version."""
-    digest, root = hashlib.sha256(), Path(pidesplit.__file__).parent
+    digest, root = hashlib.sha256(), Path(__file__).parents[1]
     for path in sorted(root.rglob("*.py"), key=Path.as_posix):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:8]
