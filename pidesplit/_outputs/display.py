@@ -11,6 +11,7 @@ from pidesplit._inputs.errors import MISSING, InputError
 
 # Of a longer table, a notebook shows this many rows from each end.
 _ROWS_AT_EACH_END = 15
+_CELL = "padding:0.15em 0.6em"
 
 
 class Table(NamedTuple):
@@ -83,11 +84,12 @@ def _html(table: Table) -> str:
         pairs = zip(sides, map(html.escape, map(str, cells)), strict=True)
         return (
             "<tr>"
-            + "".join(f'<{tag} style="text-align:{s}">{x}</{tag}>' for s, x in pairs)
+            + "".join(f'<{tag} style="text-align:{s};{_CELL}">{x}</{tag}>' for s, x in pairs)
             + "</tr>"
         )
 
-    caption = f"<caption>{html.escape(table.title)}</caption>" if table.title else ""
+    style = f"text-align:left;{_CELL};padding-top:1em"
+    caption = f'<caption style="{style}">{html.escape(table.title)}</caption>' * bool(table.title)
     head = (
         line("th", [header.lstrip(">") for header in table.headers]) if any(table.headers) else ""
     )

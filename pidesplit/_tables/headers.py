@@ -116,6 +116,11 @@ def chain_halves(titles: Sequence[str]) -> list[str | None]:
     """For each column, the half of a two-sided chain that it is for, if any. A chain names its
     halves, or repeats its headers on both sides of the strike."""
     fields, halves = [*map(field_of, titles)], [chain_side(title)[0] for title in titles]
+    rests = (chain_side(title)[1] for title in titles)  # "P&L" is not a put's "L".
+    halves = [
+        x if not y or field_of(y) or is_quote(y, True) else None
+        for x, y in zip(halves, rests, strict=True)
+    ]
     order = [*dict.fromkeys(filter(None, halves))]
     places = collections.defaultdict(list)
     for place, title in enumerate(titles):

@@ -24,6 +24,10 @@ _WORDS = "type", "option", "symbol", "side"
 _WEIGHTS = "id", "quantity"
 
 
+def is_total_label(text: str) -> bool:
+    return bool(_TOTAL.match(text[:200]))
+
+
 def without_comments(rows: Sequence[Row], id_place: int | None) -> tuple[list[Row], list[Row]]:
     """The other rows, and those that start with a comment's mark.
 

@@ -20,6 +20,9 @@ IGNORED = "ignored"
 
 # Headers that desks use for several things. Their values decide.
 _LOOSE = {"type", "side", "option", "quantity", "exercise", "barrier", "barrier_type", "symbol"}
+# These have other meanings too, so each is read only if it holds a side or a number.
+_EVERYDAY = {"action", "direction", "units", "lots", "contracts", "pos"}
+_WEIGHT = re.compile("|".join([r"[^a-z]*\d[^a-z]*", *symbols.SIDES]), re.IGNORECASE)
 
 
 @attrs.define
@@ -107,6 +110,11 @@ class Columns:
         notices = [
             f"the column {x} is not a contract field, and is ignored" for x in titles(REMARK)
         ]
+        notices += [
+            f"the column {x.title[:80]!r} sets {x.field} row by row"
+            for x in self.all
+            if "." in x.field
+        ]
         if quotes := titles(QUOTE):
             notices.append(
                 f"these columns are market data, and are passed over: {', '.join(quotes)}"
@@ -145,6 +153,8 @@ class Columns:
             field = None if field == "symbol" else QUOTE
         elif field == "barrier_type" and contents is None and headers.plain_field(name) == "type":
             field = field if _names_a_barrier(column.cells) else "type"
+        elif key in _EVERYDAY and not any(map(_WEIGHT.fullmatch, column.cells)):
+            field = None
         elif field is None and contents == "symbol":
             field = "symbol"
         if field is None and key in words.parameters and len(key) > 1:

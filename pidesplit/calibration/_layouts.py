@@ -17,7 +17,7 @@ from pidesplit._inputs.spelling import read_number
 from pidesplit._tables import headers, symbols
 from pidesplit._tables.flags import Flags
 from pidesplit._tables.sheet import Row, Sheet, key_of, words_of
-from pidesplit._tables.skipping import without_comments
+from pidesplit._tables.skipping import is_total_label, without_comments
 
 FIELDS = (
     *("maturity", "days", "strike", "volatility", "price", "bid", "ask", "bid_volatility"),
@@ -71,7 +71,7 @@ def field_of(title: str) -> str | None:
 def header_score(cells: list[str], flags: Flags) -> float:
     """By the fields that a line names; or failing those, by how like a matrix's top row it is."""
     named = (flags.assigned.get(key_of(x)) or field_of(headers.chain_side(x)[1]) for x in cells)
-    axis = [cell for cell in cells[1:] if cell]
+    axis = [cell for cell in cells[1:] if cell and key_of(cell) not in flags.ignored]
     is_axis = len(axis) > 1 and all(_is_time(cell) or _number(cell) for cell in axis)
     return len({*named} - {None}) + is_axis * (1.5 + len(axis) / 1e4)
 
@@ -79,11 +79,13 @@ def header_score(cells: list[str], flags: Flags) -> float:
 def layout_of(sheet: Sheet, flags: Flags, spot: float) -> Layout:
     """An `InputError` lists every problem with the columns."""
     rows = [row for row in without_comments(sheet.rows, None)[0] if row.cells]
+    rows = [row for row in rows if not is_total_label(next(iter(row.cells.values())))]
     if not rows:
         raise sheet.error("has no rows below its header")
-    sheet, axis = sheet._replace(rows=rows), [title for title in sheet.header[1:] if title]
+    sheet = sheet._replace(rows=rows)
+    axis = [title for title in sheet.header[1:] if title and key_of(title) not in flags.ignored]
     if axis and all(_is_time(title) or _number(title) for title in axis):
-        return _matrix(sheet, flags, spot)
+        return _matrix(sheet, axis, flags, spot)
     return _rows(sheet, flags)
 
 
@@ -99,8 +101,8 @@ def _is_time(cell: str) -> bool:
     return bool(is_tenor) or readings_of(cell) is not None
 
 
-def _matrix(sheet: Sheet, flags: Flags, spot: float) -> Layout:
-    across, down = [title for title in sheet.header[1:] if title], sheet.column(0)
+def _matrix(sheet: Sheet, across: Sequence[str], flags: Flags, spot: float) -> Layout:
+    down = sheet.column(0)
     corner = flags.assigned.get(key_of(sheet.header[0])) or next(
         filter(None, map(field_of, words_of(sheet.header[0]))), None
     )

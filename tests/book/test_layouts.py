@@ -149,6 +149,10 @@ def test_one_refusal_gives_the_flags_for_a_list_of_fx_trades(book, values):
     assert [(out + knocked_in) / 1000, -sold / 1000] == [value("put", maturity=JUNE)] * 2
 
 
+def test_everyday_headers_change_nothing(values):
+    assert values("strike,Action,Units,P&L,C party\n100,Amend,USD,5,Acme\n") == [value()]
+
+
 def test_rows_set_their_own_parameters(values, book, heston):
     assert values("spot,volatility,rate\n90,30%,1%\n,,\n100,0.1,\n") == [
         value(spot=90, sigma=0.3, rate=0.01),

@@ -71,6 +71,11 @@ def test_layouts(read, name):
     assert table(read(SAME[name])) == pytest.approx(np.array(EXPECTED), abs=1e-9)
 
 
+def test_a_matrix_with_a_column_to_ignore_and_a_total(read):
+    text = "Expiry,Forward,90%,110%\n3M,100.8,26,21\n1Y,103,24,22\nTotal,,50,43"
+    assert table(read(text, ignore=["forward"])) == pytest.approx(np.array(EXPECTED))
+
+
 def test_frames(read):
     frame = pd.DataFrame(EXPECTED, columns=["maturity", "strike", "vol"])
     for each in frame, frame.pivot(index="strike", columns="maturity", values="vol"):
