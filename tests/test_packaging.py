@@ -89,7 +89,8 @@ def test_the_lowest_versions_that_we_allow_work(tmp_path):
     lowest = [each.replace(">=", "==") for each in sum(extras, project["dependencies"])]
     call(sys.executable, "-m", "venv", tmp_path / "lowest")
     python = tmp_path / "lowest" / ("Scripts" if os.name == "nt" else "bin") / "python"
-    call(python, "-m", "pip", "install", *lowest, "pytest", "hypothesis", "QuantLib", ROOT)
+    ours = ROOT, ROOT / "plugins" / "autocallable"
+    call(python, "-m", "pip", "install", *lowest, "pytest", "hypothesis", "QuantLib", *ours)
     tests = "tests/cli/test_price.py", "tests/book/test_layouts.py", "tests/model/test_dates.py"
     call(
         python,
