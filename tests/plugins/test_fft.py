@@ -6,17 +6,7 @@ import pytest
 
 import pidesplit as ps
 from pidesplit.reference import fourier_price
-from tests.support import (
-    HESTON,
-    MARKET,
-    MERTON,
-    assert_within_estimate,
-    call,
-    on_grid,
-    orders,
-    put,
-    tempered,
-)
+from tests.support import MARKET, MERTON, call, on_grid, orders, put, tempered
 
 
 @pytest.mark.parametrize("pade", [(1, 1), (1, 2)])
@@ -73,11 +63,3 @@ def test_a_pure_jump_barrier_is_second_order(y, others):
     assert orders(errors).min() > 1.7
     result = ps.price(model, contract, MARKET)
     assert abs(result.price - truth) <= result.error_estimate <= 1e-3
-
-
-def test_finitely_many_jumps_advance_with_no_inverse(monkeypatch):
-    monkeypatch.delattr("pidesplit_fft._operators.DenseOperator._inverse")
-    model = ps.Model(HESTON, [ps.Merton(intensity=12, mean=-0.1, stdev=0.1, clock="variance")])
-    assert_within_estimate(
-        ps.price(model, put(), MARKET), fourier_price(model, put(), MARKET).price
-    )

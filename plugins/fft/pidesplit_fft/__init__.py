@@ -4,13 +4,8 @@ from __future__ import annotations
 
 from pidesplit import JumpOperator, JumpStep, Leg, Offer, hookimpl
 from pidesplit.numerics import StepSetup
-from pidesplit_fft._kernel import has_few_jumps, split, split_at_barrier
-from pidesplit_fft._operators import (
-    BarrierOperator,
-    DenseOperator,
-    FiniteOperator,
-    IterativeOperator,
-)
+from pidesplit_fft._kernel import split, split_at_barrier
+from pidesplit_fft._operators import BarrierOperator, DenseOperator, IterativeOperator
 from pidesplit_fft._products import MatrixProduct, TransformProduct
 
 # Up to here a matrix product beats a padded transform, and its inverses fit in memory.
@@ -36,8 +31,7 @@ class Fft:
             product = MatrixProduct if nodes <= _MOST_DENSE_NODES else TransformProduct
             return BarrierOperator(mixture, product(rest, setup), setup) if rest else mixture
         if nodes <= _MOST_DENSE_NODES and setup.activity.size * nodes**2 <= _MOST_DENSE_ENTRIES:
-            is_finite = setup.pade == (1, 1) and has_few_jumps(leg, setup)
-            return (FiniteOperator if is_finite else DenseOperator)(leg, setup)
+            return DenseOperator(leg, setup)
         local, kernel = split(leg, setup, points_per_node=16)
         return IterativeOperator(local, TransformProduct(kernel, setup), setup)
 

@@ -114,14 +114,6 @@ def split_at_barrier(leg: Leg, setup: StepSetup) -> tuple[TwoSidedOperator, Kern
     return TwoSidedOperator(up, down, setup), kernel
 
 
-def has_few_jumps(leg: Leg, setup: StepSetup) -> bool:
-    """Whether they are finite in number, so that the exponent's real part stops growing."""
-    if "few" not in setup.memo:
-        sizes = -leg.compensated(1j * np.array([*np.geomspace(1, 1e4, 17), 1e12])).real
-        setup.memo["few"] = sizes[-1] <= 2 * sizes[:-1].max()
-    return bool(setup.memo["few"])
-
-
 def _lengths(leg: Leg, setup: StepSetup) -> tuple[float, float]:
     """Of the grid and of the lattice."""
     if "reach" not in setup.memo:

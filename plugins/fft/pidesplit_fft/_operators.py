@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -20,8 +18,6 @@ _KEPT_BYTES = 40_000_000
 # In units of work: for each of the n^3 and of the n^2 terms of an inverse, and for one node in one
 # iteration of GMRES, apart from its products.
 _INVERT, _FILL, _ITERATE = 0.002, 0.6, 1.0
-# A series of this degree serves up to this norm. Its error there is of fourth order in the step.
-_DEGREE, _SERIES_REACH = 4, 0.25
 
 
 class DenseOperator:
@@ -67,7 +63,11 @@ class DenseOperator:
                     level.size * (_INVERT * len(level) + _FILL) * (1 + 2 * bool(c.imag))
                 )
                 level[:] = (scale * np.linalg.inv(self._identity - c * a * self._matrix)).real
-            _keep(self._inverses, key, _without_dust(result))
+                # Entries this small do nothing but breed slow subnormal numbers.
+                level[np.abs(level) < 1e-100] = 0.0
+            if len(self._inverses) >= min(max(_KEPT_BYTES // result.nbytes, 2), 8):
+                del self._inverses[next(iter(self._inverses))]
+            self._inverses[key] = result
         return self._inverses[key]
 
     def _by_level(self, matrices: Array, values: Array) -> Array:
@@ -77,55 +77,6 @@ class DenseOperator:
         axis = 1 if self._activity.shape[0] > 1 else 2
         lines = np.ascontiguousarray(np.moveaxis(values, axis, 0))
         return np.ascontiguousarray(np.moveaxis(matrices @ lines, 0, axis))
-
-
-class FiniteOperator(DenseOperator):
-    """For finitely many jumps. J then has no stiff part to damp, so `advance` is its exponential,
-    which takes only products: a short series, squared as often as the step needs."""
-
-    damping = True
-
-    def __init__(self, leg: Leg, setup: StepSetup) -> None:
-        super().__init__(leg, setup)
-        self._norm = float(np.abs(self._matrix).sum(axis=1).max())
-        self._exponentials: dict[float, Array] = {}
-
-    def advance(self, values: Array, dt: float) -> Array:
-        if dt not in self._exponentials:
-            levels = [self._exponential(dt * level) for level in self._activity.flat]
-            _keep(self._exponentials, dt, np.array(levels))
-        return self._by_level(self._exponentials[dt], values)
-
-    @functools.cached_property
-    def _powers(self) -> Array:
-        powers = [self._identity, self._matrix]
-        for _ in range(_DEGREE - 1):
-            powers.append(self._product(powers[-1], self._matrix))
-        return np.reshape(powers, (_DEGREE + 1, -1))
-
-    def _exponential(self, time: float) -> Array:
-        squarings = math.ceil(math.log2(max(time * self._norm / _SERIES_REACH, 1)))
-        weights = np.cumprod([1, *(time / 2**squarings / k for k in range(1, _DEGREE + 1))])
-        result = (weights @ self._powers).reshape(self._matrix.shape)
-        for _ in range(squarings):
-            result = self._product(result, result)
-        return result
-
-    def _product(self, left: Array, right: Array) -> Array:
-        self._setup.spend(product_work(len(left), 1, len(left)))
-        return _without_dust(left @ right)
-
-
-def _without_dust(matrix: Array) -> Array:
-    """Entries this small do nothing but breed slow subnormal numbers."""
-    matrix[np.abs(matrix) < 1e-100] = 0.0
-    return matrix
-
-
-def _keep(kept: dict[Any, Array], key: object, matrices: Array) -> None:
-    if len(kept) >= min(max(_KEPT_BYTES // matrices.nbytes, 2), 8):
-        del kept[next(iter(kept))]
-    kept[key] = matrices
 
 
 class IterativeOperator:
