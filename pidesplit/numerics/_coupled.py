@@ -10,8 +10,9 @@ import numpy as np
 from pidesplit.numerics import _coupled_kernels as kernels
 from pidesplit.numerics._arrays import Array
 from pidesplit.numerics._grid import SpotGrid
+from pidesplit.numerics._lanes import WIDTH, blocks_of
+from pidesplit.numerics._program import Factorisations, Program
 from pidesplit.numerics._sweeps import SweepOperator
-from pidesplit.numerics._workers import Workers
 
 _KEPT_FACTOR_BYTES = 4_000_000
 
@@ -34,63 +35,44 @@ class CoupledLines:
         weights: Array,
         legs: Sequence[SweepOperator],
         shape: tuple[int, ...],
-        workers: Workers,
     ) -> None:
-        self._workers, self._kinks = workers, grid.kinks
+        self._kinks = grid.kinks
         activities = [np.broadcast_to(leg._activity, shape).reshape(-1, 1) for leg in legs]
         self._stencils = np.array([*stencils, *(leg._three_point() for leg in legs)], order="C")
-        self._weights = np.hstack([weights, *activities])
         nodes, lines = grid.spots.size, len(weights)
         self._up, up_activities = _side(legs, activities, 1, nodes, lines)
-        self._down, self._down_activities = _side(legs, activities, -1, nodes, lines)
-        self._up_gains = up_activities * self._up[0]
+        self._down, down_activities = _side(legs, activities, -1, nodes, lines)
+        by_line = np.hstack([weights, *activities, up_activities * self._up[0], down_activities])
+        self._by_line = np.ascontiguousarray(by_line.T)
 
         gain, _, decay, links, pairs = self._down
         carried = decay * gain
         np.add.at(carried.T, pairs[:, 0], (links * gain[pairs[:, 1]]).T)
         self._feeds = np.outer(grid.kinks[1], gain) + np.roll(grid.kinks[2], 1)[:, None] * carried
-        self._shape = lines, nodes, 4 + self._up[0].size + gain.size
-        self._states = self._shape[2] + len(self._up[4]) + len(pairs)
-        self._factors: dict[float, Array] = {}
+        ups, downs, linked = self._up[0].size, gain.size, len(self._up[4]) + len(pairs)
+        shape = blocks_of(lines), nodes, kernels.GAINS + ups + downs + 1, min(lines, WIDTH)
+        self._factors = Factorisations(shape, _KEPT_FACTOR_BYTES)
+        self._cost = 25 + 1.8 * (shape[2] + linked)
+        self._room = WIDTH * (nodes + linked + len(self._by_line) + 2 * (ups + 2) * (downs + 2))
 
-    def solve(self, values: Array, c: float) -> None:
+    def solve(self, program: Program, values: Array, c: float) -> None:
         """In place."""
-        factors = self._factors[c] if c in self._factors else self._factorise(c)
-        self._workers.run(
+        factors = self._factors.room_for(c)
+        program.add(
             kernels.solve_lines,
             len(factors),
-            25 + 1.8 * self._states,
+            self._cost,
+            self._room,
             values,
-            factors,
-            self._kinks,
-            self._feeds,
-            self._up,
-            self._down,
-            self._up_gains,
-        )
-
-    def _factorise(self, c: float) -> Array:
-        if len(self._factors) * 8 * np.prod(self._shape) > _KEPT_FACTOR_BYTES:
-            factors = self._factors.pop(next(iter(self._factors)))
-        else:
-            factors = np.empty(self._shape)
-        self._workers.run(
-            kernels.factorise_lines,
-            len(factors),
-            9 + 0.4 * self._states,
             factors,
             c,
             self._stencils,
-            self._weights,
+            self._by_line,
             self._kinks,
             self._feeds,
             self._up,
             self._down,
-            self._up_gains,
-            self._down_activities,
         )
-        self._factors[c] = factors
-        return factors
 
 
 def _side(

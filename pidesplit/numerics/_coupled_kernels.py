@@ -9,187 +9,203 @@ the Thomas sweep writes u_i and Y_i in terms of s_i, all that lies behind node i
 
 A side is the tuple (gain, reach, decay, links, pairs): E_i is the diagonal `decay[i]`, plus
 `links[i, k]` at row and column `pairs[k]`, above the diagonal and in order of row.
+
+The lanes are lines. A vector, such as a row of P, is a run of lanes in the scratch, and is named by
+the place where it starts.
 """
 
 from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from pidesplit.numerics._arrays import Array
 from pidesplit.numerics._jit import inner, kernel
+from pidesplit.numerics._lanes import WIDTH, Lanes, load, prefetch, spread, store, within
 
 _TINY = 1e-150
-# Lines gathered at a time: one cache line of each node.
-_BLOCK = 8
+# The factors of a node: these three, then W, and then e.
+_OWN, _ONWARD, _FAR, GAINS = range(4)
 
 
 @inner
-def _carry(side: Any, i: int, state: Array, out: Array) -> None:
-    """out = E_i state. They may be one array if there are no links."""
-    _, _, decay, links, pairs = side
-    for k in range(decay.shape[1]):
-        out[k] = decay[i, k] * state[k]
-    for k in range(len(pairs)):
-        out[pairs[k, 0]] += links[i, k] * state[pairs[k, 1]]
-
-
-@inner
-def _step_back(down: Any, i: int, below: float, feed: Array, row: Array, out: Array) -> float:
-    """row . s_(i+1) = out . s_i + (the result) u_i. `feed` is what u_i adds to the X of s."""
+def _step_back(
+    scratch: Array, down: Any, i: int, below: float, feeds: Array, row: int, out: int
+) -> Lanes:
+    """row . s_(i+1) = out . s_i + (the result) u_i. `feeds` is what u_i adds to the X of s."""
     gain, _, decay, links, pairs = down
     size = gain.size
-    behind, own = 0.0, row[size]
+    behind, own = spread(0.0), load(scratch, row + WIDTH * size)
     for k in range(size):
-        out[k] = row[k] * decay[i, k]
-        behind += row[k] * gain[k]
-        own += row[k] * feed[k]
+        entry = load(scratch, row + WIDTH * k)
+        store(scratch, out + WIDTH * k, entry * decay[i, k])
+        behind, own = behind + entry * gain[k], own + entry * feeds[i, k]
     for k in range(len(pairs)):
-        out[pairs[k, 1]] += row[pairs[k, 0]] * links[i, k]
-    out[size] = behind * below
+        place, entry = out + WIDTH * pairs[k, 1], load(scratch, row + WIDTH * pairs[k, 0])
+        store(scratch, place, load(scratch, place) + entry * links[i, k])
+    store(scratch, out + WIDTH * size, behind * below)
     return own
 
 
 @inner
-def _factorise_line(
-    c: float,
-    near: Array,
-    kinks: Array,
-    feeds: Array,
-    up: Any,
-    down: Any,
-    up_gain: Array,
-    down_activity: Array,
+def _factorise(
+    scratch: Array,
     factors: Array,
-    work: Array,
-) -> None:
-    ups, downs = up_gain.size, down_activity.size
-    p, moved, e, e_moved = work[:ups], work[ups : 2 * ups], work[2 * ups], work[2 * ups + 1]
-    p_own, reach, pairs = work[2 * ups + 2], up[1], up[4]
-    for i in range(len(factors) - 1, -1, -1):
-        w, result = factors[i, 3 : 3 + ups], factors[i, 3 + ups :]
-        e_own = _step_back(down, i, kinks[0, i], feeds[i], e, e_moved)
-        own = near[1, i] + near[2, i] * e_own
-        for j in range(downs):
-            result[j] = down_activity[j] * down[1][i, j]
-            own += result[j] * down[0][j] * kinks[2, max(i - 1, 0)]
-        result[downs] = near[0, i]
-        for j in range(downs + 1):
-            result[j] += near[2, i] * e_moved[j]
-        for k in range(ups):
-            p_own[k] = _step_back(down, i, kinks[0, i], feeds[i], p[k], moved[k])
-            own += reach[i, k] * p_own[k]
-            for j in range(downs + 1):
-                result[j] += reach[i, k] * moved[k, j]
-        pivot = 1 / (1 - c * own)
-        factors[i, 0], factors[i, 1], factors[i, 2] = pivot, c * pivot * near[2, i], c * pivot
-        for j in range(downs + 1):
-            e[j] = result[j] = c * pivot * result[j]
-            e_moved[j] *= kinks[2, i]
-        e_moved[downs] += kinks[0, i]
-        _carry(up, i, p_own, w)
-        for k in range(ups):
-            w[k] += up_gain[k] * (kinks[1, i] + kinks[2, i] * e_own)
-            for j in range(downs + 1):
-                p[k, j] = up_gain[k] * e_moved[j] + up[2][i, k] * moved[k, j] + w[k] * e[j] + _TINY
-        for k in range(len(pairs)):
-            for j in range(downs + 1):
-                p[pairs[k, 0], j] += up[3][i, k] * moved[pairs[k, 1], j]
-
-
-@kernel
-def factorise_lines(
-    start: int,
-    stop: int,
-    factors: Array,
+    block: int,
     c: float,
     stencils: Array,
-    weights: Array,
     kinks: Array,
     feeds: Array,
     up: Any,
     down: Any,
-    up_gains: Array,
-    down_activities: Array,
 ) -> None:
-    """Fill `factors` (lines, n, 3 + ups + downs + 1) for I - c A, on lines start to stop.
+    """The scratch starts with the block's part of `by_line`."""
+    (_, stamped, size, width), terms = factors.shape, len(stencils)
+    ups, downs, (_, reach, decay, links, pairs) = up[0].size, down[0].size, up
+    span, kept = WIDTH * (downs + 1), within(0, width)
+    gains, activities, owns = WIDTH * terms, WIDTH * (terms + ups), WIDTH * (terms + ups + downs)
+    # The rows of P and then e; and each of those, moved back a node.
+    p = owns + WIDTH * (ups + 1)
+    e, moved = p + ups * span, p + (ups + 1) * span
+    e_moved = moved + ups * span
+    for place in range(p, moved, WIDTH):
+        store(scratch, place, spread(0.0))
+    for i in range(stamped - 2, -1, -1):
+        at = (block * stamped + i) * size * width
+        below = own = above = spread(0.0)
+        for term in range(terms):
+            weight = load(scratch, WIDTH * term)
+            below, above = (
+                below + weight * stencils[term, 0, i],
+                above + weight * stencils[term, 2, i],
+            )
+            own += weight * stencils[term, 1, i]
+        for k in range(ups + 1):
+            result = _step_back(
+                scratch, down, i, kinks[0, i], feeds, p + k * span, moved + k * span
+            )
+            store(scratch, owns + WIDTH * k, result)
+            own += (spread(reach[i, k]) if k < ups else above) * result
+        for j in range(downs):
+            activity = load(scratch, activities + WIDTH * j)
+            own += activity * (down[1][i, j] * down[0][j] * kinks[2, max(i - 1, 0)])
+        pivot = 1.0 / (1.0 - c * own)
+        store(factors, at + _OWN * width, pivot, kept)
+        store(factors, at + _ONWARD * width, c * pivot * above, kept)
+        store(factors, at + _FAR * width, c * pivot, kept)
 
-    A line's three-point terms are weights[line] . stencils, where stencils is (terms, 3, n).
-    """
-    ups, downs = up_gains.shape[1], down_activities.shape[1]
-    work = np.empty((2 * ups + 3, max(ups, downs + 1)))
-    near = np.empty((3, stencils.shape[2]))
-    for line in range(start, stop):
-        work[:] = near[:] = 0.0
-        for term in range(len(stencils)):
-            for side in range(3):
-                for i in range(near.shape[1]):
-                    near[side, i] += weights[line, term] * stencils[term, side, i]
-        gains, activities = up_gains[line], down_activities[line]
-        _factorise_line(c, near, kinks, feeds, up, down, gains, activities, factors[line], work)
+        for j in range(downs + 1):
+            last = load(scratch, e_moved + WIDTH * j)
+            result = load(scratch, activities + WIDTH * j) * down[1][i, j] if j < downs else below
+            result += above * last
+            for k in range(ups):
+                result += reach[i, k] * load(scratch, moved + k * span + WIDTH * j)
+            store(scratch, e + WIDTH * j, c * pivot * result)
+            store(factors, at + (GAINS + ups + j) * width, c * pivot * result, kept)
+            store(scratch, e_moved + WIDTH * j, last * kinks[2, i] + kinks[0, i] * (j == downs))
+
+        kink, pair = kinks[1, i] + kinks[2, i] * load(scratch, owns + WIDTH * ups), 0
+        for k in range(ups):
+            gain, first = load(scratch, gains + WIDTH * k), pair
+            w = decay[i, k] * load(scratch, owns + WIDTH * k) + gain * kink
+            while pair < len(pairs) and pairs[pair, 0] == k:
+                w += links[i, pair] * load(scratch, owns + WIDTH * pairs[pair, 1])
+                pair += 1
+            store(factors, at + (GAINS + k) * width, w, kept)
+            for j in range(0, span, WIDTH):
+                result = gain * load(scratch, e_moved + j) + _TINY + w * load(scratch, e + j)
+                result += decay[i, k] * load(scratch, moved + k * span + j)
+                store(scratch, p + k * span + j, result)
+            for link in range(first, pair):
+                for j in range(0, span, WIDTH):
+                    place, other = (
+                        p + k * span + j,
+                        load(scratch, moved + pairs[link, 1] * span + j),
+                    )
+                    store(scratch, place, load(scratch, place) + links[i, link] * other)
 
 
 @inner
-def _solve_line(
-    u: Array,
-    factors: Array,
-    kinks: Array,
-    feeds: Array,
-    up: Any,
-    down: Any,
-    gain: Array,
-    work: Array,
-) -> None:
-    ups, downs = gain.size, down[0].size
-    rho, behind, moved = work[0], work[1], work[2]
-    reach, down_gain = up[1], down[0]
-    g = 0.0
-    for i in range(u.size - 1, -1, -1):
-        far, w = 0.0, factors[i, 3:]
-        for k in range(ups):
-            far += reach[i, k] * rho[k]
-        kink = kinks[2, i] * g
-        u[i] = g = factors[i, 0] * u[i] + factors[i, 1] * g + factors[i, 2] * far + _TINY
-        _carry(up, i, rho, moved)
-        for k in range(ups):
-            rho[k] = moved[k] + w[k] * g + gain[k] * kink
-    g = 0.0
-    for i in range(u.size):
-        e, kink = factors[i, 3 + ups :], kinks[0, i] * g
-        g = u[i] + e[downs] * g
-        for k in range(downs):
-            g += e[k] * behind[k]
-        u[i] = g
-        _carry(down, i, behind, moved)
-        for k in range(downs):
-            behind[k] = moved[k] + down_gain[k] * kink + feeds[i, k] * g
+def _read_links(scratch: Array, side: Any, i: int, state: int, out: int) -> None:
+    """What each link will add to its row of the state."""
+    _, _, _, links, pairs = side
+    for k in range(len(pairs)):
+        store(scratch, out + WIDTH * k, links[i, k] * load(scratch, state + WIDTH * pairs[k, 1]))
+
+
+@inner
+def _add_links(scratch: Array, pairs: Any, state: int, read: int) -> None:
+    for k in range(len(pairs)):
+        place = state + WIDTH * pairs[k, 0]
+        store(scratch, place, load(scratch, place) + load(scratch, read + WIDTH * k))
 
 
 @kernel
 def solve_lines(
     start: int,
     stop: int,
+    scratch: Array,
     values: Array,
     factors: Array,
+    c: float,
+    stencils: Array,
+    by_line: Array,
     kinks: Array,
     feeds: Array,
     up: Any,
     down: Any,
-    up_gains: Array,
+    dt: float,
 ) -> None:
-    """values = (I - c A)^-1 values, on lines start to stop."""
-    u = values.reshape(len(values), -1)
-    block, work = np.empty((_BLOCK, len(u))), np.empty((3, factors.shape[2]))
-    for first in range(start, stop, _BLOCK):
-        count = min(_BLOCK, stop - first)
-        for i in range(len(u)):
-            for j in range(count):
-                block[j, i] = u[i, first + j]
-        for j in range(count):
-            work[:] = 0.0
-            line = first + j
-            _solve_line(block[j], factors[line], kinks, feeds, up, down, up_gains[line], work)
-        for i in range(len(u)):
-            for j in range(count):
-                u[i, first + j] = block[j, i]
+    """values = (I - c dt A)^-1 values, on some blocks of lanes.
+
+    `by_line` has a column for each line: the weights of the three-point `stencils`, which are
+    (terms, 3, n); the gain of each up state; and the activity of each down state. `factors` is from
+    `Factorisations` of shape (blocks, n, 3 + ups + downs + 1, lanes).
+    """
+    (_, stamped, size, width), (rows, lines) = factors.shape, by_line.shape
+    nodes, ups, downs, kept = stamped - 1, up[0].size, down[0].size, within(0, width)
+    gains, partial = WIDTH * len(stencils), WIDTH * rows
+    state = partial + WIDTH * nodes
+    linked = state + WIDTH * max(ups, downs)
+    for block in range(start, stop):
+        j = block * WIDTH
+        inside = within(j, lines)
+        for k in range(rows):
+            store(scratch, WIDTH * k, load(by_line, k * lines + j, inside))
+        if factors[block, nodes, 0, 0] != c * dt:
+            factors[block, nodes, 0, 0] = c * dt
+            _factorise(scratch, factors, block, c * dt, stencils, kinks, feeds, up, down)
+
+        g = spread(0.0)
+        for k in range(ups):
+            store(scratch, state + WIDTH * k, g)
+        for i in range(nodes - 1, -1, -1):
+            at, far, kink = (block * stamped + i) * size * width, spread(0.0), kinks[2, i] * g
+            for k in range(ups):
+                far += up[1][i, k] * load(scratch, state + WIDTH * k)
+            fed = load(factors, at, kept) * load(values, i * lines + j, inside) + _TINY
+            g = load(factors, at + _ONWARD * width, kept) * g + fed
+            g += load(factors, at + _FAR * width, kept) * far
+            store(scratch, partial + WIDTH * i, g)
+            prefetch(values, i * lines + j + 2 * WIDTH)
+            _read_links(scratch, up, i, state, linked)
+            for k in range(ups):
+                rho = up[2][i, k] * load(scratch, state + WIDTH * k)
+                rho += load(scratch, gains + WIDTH * k) * kink
+                rho += load(factors, at + (GAINS + k) * width, kept) * g
+                store(scratch, state + WIDTH * k, rho)
+            _add_links(scratch, up[4], state, linked)
+
+        g = spread(0.0)
+        for k in range(downs):
+            store(scratch, state + WIDTH * k, g)
+        for i in range(nodes):
+            at, kink = ((block * stamped + i) * size + GAINS + ups) * width, kinks[0, i] * g
+            g = load(factors, at + downs * width, kept) * g + load(scratch, partial + WIDTH * i)
+            for k in range(downs):
+                g += load(factors, at + k * width, kept) * load(scratch, state + WIDTH * k)
+            store(values, i * lines + j, g, inside)
+            _read_links(scratch, down, i, state, linked)
+            for k in range(downs):
+                behind = down[2][i, k] * load(scratch, state + WIDTH * k) + down[0][k] * kink
+                store(scratch, state + WIDTH * k, behind + feeds[i, k] * g)
+            _add_links(scratch, down[4], state, linked)

@@ -9,12 +9,21 @@ from typing import Any, TypeVar
 import numba
 from numba.core import entrypoints
 
+from pidesplit.numerics import _lane_code  # noqa: F401  It teaches numba about lanes.
 from pidesplit.numerics._cache import cache_for
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Fast maths without the assumption that NaN and infinity never occur: the engine looks for them.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+# Fast maths without reordering, which would lengthen the recursions, and without the assumption
+# that NaN and infinity never occur: the engine looks for them. With no run time a kernel cannot
+# allocate, and in return it compiles and is called much faster.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "nsz"},
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
 
 # numba seeks its own extensions once, and would fail on any package's broken entry points.
 with contextlib.suppress(Exception):
@@ -23,13 +32,11 @@ with contextlib.suppress(Exception):
 
 def kernel(function: F) -> F:
     """Compile and cache on disk. The cache watches one file, so keep callees in the caller's."""
-    compiled = numba.njit(function, no_cfunc_wrapper=True, **_OPTIONS)
+    compiled = numba.njit(function, **_OPTIONS)
     compiled._cache = cache_for(function)  # What cache=True does, with a cache that cannot fail.
     return compiled
 
 
 def inner(function: F) -> F:
-    """A kernel's helper. It cannot allocate, and in return its array views cost nothing. Python
-    cannot call it, which saves much of its compilation."""
-    bare = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True}
-    return numba.njit(function, _nrt=False, forceinline=True, **bare, **_OPTIONS)
+    """A kernel's helper. Python cannot call it, which saves much of its compilation."""
+    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)

@@ -1,8 +1,11 @@
 """Compiled O(n m) sweeps for a jump leg: n nodes, m exponential states.
 
-Values have shape (n, rows, columns), and the loops vectorise over the columns. Arrays that depend
-on the activity have a row axis and a column axis, each of length 1 where they do not vary. All
-coefficients are in the order of the jumps, so for a down leg node i is values[n - 1 - i].
+Values have shape (n, rows, columns), and the lanes are columns. An array that depends on the
+activity ends with a row axis and a column axis, each of length 1 where it does not vary; these are
+its levels. All coefficients are in the order of the jumps, so for a down leg node i is
+values[n - 1 - i]. On a single line the lanes are the states instead.
+
+Kernels are called as `Workers.bound` describes. `scale` of a product and c are in units of dt.
 """
 
 from __future__ import annotations
@@ -10,13 +13,26 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import numpy as np
-
 from pidesplit.numerics._arrays import Array
 from pidesplit.numerics._jit import inner, kernel
+from pidesplit.numerics._lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    load,
+    load_or_spread,
+    prefetch,
+    real,
+    spread,
+    store,
+    sum_of,
+    within,
+)
 
 # Added to what feeds a recursion, so that it never decays into slow subnormal numbers.
 _TINY = 1e-150
+# The factors of a node: these four, and then a gain for each state.
+_OWN, _ONWARD, _FAR, _BACK, GAINS = range(5)
 
 
 @kernel
@@ -30,15 +46,15 @@ def exponential_cells(
     decay: Array,
 ) -> None:
     """Fill the zeroed arrays of `Cells` for a plain sum of exponentials."""
-    for i, width in enumerate(widths):
-        for k, rate in enumerate(rates):
-            z = rate * width
-            scale = width / (rate * (rate - sign))
+    for i in range(widths.size):
+        for k in range(rates.size):
+            z = rates[k] * widths[i]
+            scale = widths[i] / (rates[k] * (rates[k] - sign))
             lost = -math.expm1(-z)
             if z < 1e-2:
                 second = 1 / 2 - z * (1 / 6 - z * (1 / 24 - z * (1 / 120 - z / 720)))
             else:
-                second = (z - lost) / z**2
+                second = (z - lost) / (z * z)
             decay[i, k] = 1 - lost
             reach[i, k] = own[i, k] * decay[i, k] + scale * (lost / z - second) * inverse_mass[i]
             own[i + 1, k] = scale * second * inverse_mass[i + 1]
@@ -46,150 +62,89 @@ def exponential_cells(
 
 @inner
 def _carry(
-    state: Any, total: Any, source: Any, gain: Any, reach: Array, decay: Array, links: Array
-) -> None:
-    """One node of the recursion: total = reach . state, then state = gain source + E state."""
-    size, columns = state.shape
-    for j in range(columns):
-        total[j] = 0
-    for k in range(size):
-        line, gains, weight, keep = state[k], gain[k], reach[k], decay[k]
-        if gains.size == 1:
-            shared = gains[0]
-            for j in range(columns):
-                total[j] += weight * line[j]
-                line[j] = shared * source[j] + keep * line[j]
-        else:
-            for j in range(columns):
-                total[j] += weight * line[j]
-                line[j] = gains[j] * source[j] + keep * line[j]
-        if k < links.shape[0]:
-            for later in range(k + 1, size):
-                link, other = links[k, later], state[later]
-                for j in range(columns):
-                    line[j] += link * other[j]
-
-
-@inner
-def _carry_one(state: Any, source: Any, gain: Any, reach: Array, decay: Array) -> Any:
-    """`_carry` for one line without links, where it is the states that vectorise."""
-    total = 0 * source
-    for k in range(decay.size):
-        total += reach[k] * state[k]
-        state[k] = gain[k] * source + decay[k] * state[k]
-    return total
-
-
-@inner
-def _apply_line(
-    u: Array,
-    out: Array,
-    scale: float,
-    stencils: Array,
-    local: Array,
-    gain: Array,
-    reach: Array,
-    decay: Array,
-    state: Array,
-) -> None:
-    for i in range(u.size - 1, -1, -1):
-        behind, ahead = u[max(i - 1, 0)] - u[i], u[min(i + 1, u.size - 1)] - u[i]
-        kink = stencils[i, 0] * behind + stencils[i, 1] * ahead + _TINY
-        far = _carry_one(state, kink, gain, reach[i], decay[i])
-        out[i] += scale * (local[i, 0] * behind + local[i, 1] * ahead + far)
-
-
-@inner
-def _apply_row(
-    values: Array,
-    out: Array,
-    row: int,
-    step: int,
-    scale: float,
-    stencils: Array,
-    local: Array,
-    gain: Array,
+    scratch: Any,
+    place: int,
+    source: Lanes,
+    gains: Any,
+    at: int,
+    inside: Mask,
+    i: int,
     reach: Array,
     decay: Array,
     links: Array,
-    work: Array,
-) -> None:
-    last, columns = values.shape[0] - 1, values.shape[2]
-    level = min(row, gain.shape[0] - 1)
-    kink, total, state = work[0], work[1], work[2:]
-    origin = 0 if step > 0 else last
-    for i in range(last, -1, -1):
-        behind = values[origin + step * max(i - 1, 0), row]
-        here = values[origin + step * i, row]
-        ahead = values[origin + step * min(i + 1, last), row]
-        q_behind, q_ahead = stencils[i, 0], stencils[i, 1]
-        for j in range(columns):
-            kink[j] = q_behind * (behind[j] - here[j]) + q_ahead * (ahead[j] - here[j]) + _TINY
-        _carry(state, total, kink, gain[level], reach[i], decay[i], links[i])
-        result, w_behind, w_ahead = (
-            out[origin + step * i, row],
-            local[i, level, 0],
-            local[i, level, 1],
-        )
-        for j in range(columns):
-            near = w_behind[j] * (behind[j] - here[j]) + w_ahead[j] * (ahead[j] - here[j])
-            result[j] += scale * (near + total[j])
+) -> Lanes:
+    """One node of the recursion: the result is reach . state, and state = gain source + E state.
+    The states start at `place` in the scratch, and the gains `at` an index of theirs."""
+    size, levels, shared = decay.shape[1], gains.shape[-2] * gains.shape[-1], gains.shape[-1] == 1
+    total = 0.0 * source
+    for k in range(size):
+        state = load(scratch, place + WIDTH * k)
+        total += reach[i, k] * state
+        gain = load_or_spread(gains, at + levels * k, inside, shared)
+        state = gain * source + decay[i, k] * state
+        if k < links.shape[1]:
+            for later in range(k + 1, size):
+                state += links[i, k, later] * load(scratch, place + WIDTH * later)
+        store(scratch, place + WIDTH * k, state)
+    return total
 
 
 @kernel
 def add_jumps(
     start: int,
     stop: int,
+    scratch: Array,
     values: Array,
     out: Array,
     step: int,
     scale: float,
     stencils: Array,
     local: Array,
-    gain: Array,
+    gains: Array,
     reach: Array,
     decay: Array,
     links: Array,
+    dt: float,
 ) -> None:
     """out += scale J values, on rows start to stop.
 
-    `stencils` (n, 2) and `local` (n, rows, 2, columns) weigh the differences to the node behind
-    and the node ahead, for q and for the three-point part of J. `gain` is (rows, m, columns).
+    `stencils` (n, 2) and `local` (n, 2, levels) weigh the differences to the node behind and the
+    node ahead, for q and for the three-point part of J. `gains` is (m, levels).
     """
-    work = np.empty((decay.shape[1] + 2, values.shape[2]))
+    (nodes, rows, columns), (size, by_row, by_column) = values.shape, gains.shape
+    levels, shared, plane = by_row * by_column, by_column == 1, step * rows * columns
     for row in range(start, stop):
-        work[:] = 0
-        _apply_row(values, out, row, step, scale, stencils, local, gain, reach, decay, links, work)
-
-
-@kernel
-def add_jumps_to_line(
-    start: int,
-    stop: int,
-    values: Array,
-    out: Array,
-    step: int,
-    scale: float,
-    stencils: Array,
-    local: Array,
-    gain: Array,
-    reach: Array,
-    decay: Array,
-    links: Array,
-) -> None:
-    """`add_jumps` for one line with no links."""
-    line, result, state = values[::step, 0, 0], out[::step, 0, 0], np.zeros(gain.size)
-    _apply_line(
-        line, result, scale, stencils, local.reshape(-1, 2), gain.ravel(), reach, decay, state
-    )
+        for place in range(0, size * (columns + WIDTH), WIDTH):
+            store(scratch, place, spread(0.0))
+        level, origin = min(row, by_row - 1) * by_column, row * columns
+        origin -= 0 if step > 0 else (nodes - 1) * plane
+        for i in range(nodes - 1, -1, -1):
+            for j in range(0, columns, WIDTH):
+                inside, at, own = (
+                    within(j, columns),
+                    origin + i * plane + j,
+                    level + j * (1 - shared),
+                )
+                here = load(values, at, inside)
+                behind = load(values, at - plane * (i > 0), inside) - here
+                ahead = load(values, at + plane * (i < nodes - 1), inside) - here
+                kink = stencils[i, 0] * behind + stencils[i, 1] * ahead + _TINY
+                total = _carry(scratch, size * j, kink, gains, own, inside, i, reach, decay, links)
+                own += 2 * i * levels
+                total += load_or_spread(local, own, inside, shared) * behind
+                total += load_or_spread(local, own + levels, inside, shared) * ahead
+                store(out, at, load(out, at, inside) + scale * dt * total, inside)
+                prefetch(values, at + columns)
+                prefetch(out, at + columns)
 
 
 @kernel
 def factorise(
     start: int,
     stop: int,
-    pivots: Any,
-    gains: Any,
+    scratch: Any,
+    activity: Array,
+    factors: Any,
     c: Any,
     stencils: Array,
     local: Array,
@@ -197,151 +152,217 @@ def factorise(
     reach: Array,
     decay: Array,
     links: Array,
+    dt: float,
 ) -> None:
-    """Eliminate (I - c J) from the far end, for rows start to stop of c, shape (rows, columns).
+    """Eliminate (I - c a J) from the far end for each activity a, unless that is done already.
 
     It leaves u_i = e_i u_(i-1) + g_i and Y_i = P_i u_(i-1) + W_i g_i + Z_i, where g and Z follow
     from the right side f by g_i = n_i f_i + a_i g_(i+1) + c n_i reach_i . Z_(i+1) and
-    Z_i = gains_i g_(i+1) + E_i Z_(i+1). `pivots` (n, rows, 4, columns) takes n, a, c n and e.
+    Z_i = gains_i g_(i+1) + E_i Z_(i+1). `factors`, from `Factorisations` of shape
+    (1, n, 4 + m, levels), takes n, a, c n, e and the gains.
     """
-    nodes, size = decay.shape
-    for row in range(start, stop):
-        for column in range(c.shape[1]):
-            step = c[row, column]
-            p, w = np.zeros(size, c.dtype), np.zeros(size, c.dtype)
-            e = 0 * step
-            for i in range(nodes - 1, -1, -1):
-                behind, ahead = local[i, 0], local[i, 1]
-                diagonal, onward = ahead * (e - 1) - behind, ahead + 0 * step
-                for k in range(size):
-                    diagonal += reach[i, k] * p[k]
-                    onward += reach[i, k] * w[k]
-                kink = stencils[i, 1] * (e - 1) - stencils[i, 0]
-                pivot = 1 / (1 - step * diagonal)
-                e = step * behind * pivot
-                pivots[i, row, 0, column] = pivot
-                pivots[i, row, 1, column] = step * pivot * onward
-                pivots[i, row, 2, column] = step * pivot
-                pivots[i, row, 3, column] = e
-                for k in range(size):
-                    moved_p, moved_w = decay[i, k] * p[k], decay[i, k] * w[k]
-                    if k < links.shape[1]:
-                        for later in range(k + 1, size):
-                            moved_p += links[i, k, later] * p[later]
-                            moved_w += links[i, k, later] * w[later]
-                    gains[i, row, k, column] = gain[k] * stencils[i, 1] + moved_w
-                    w[k] = gain[k] * kink + moved_p
-                    p[k] = gain[k] * stencils[i, 0] + w[k] * e
-
-
-@inner
-def _solve_line(
-    u: Array,
-    keep: float,
-    scale: Any,
-    pivots: Any,
-    gains: Any,
-    reach: Array,
-    decay: Array,
-    partial: Any,
-    state: Any,
-) -> None:
-    solved = g = 0 * scale
-    for i in range(u.size - 1, -1, -1):
-        far = _carry_one(state, g, gains[i], reach[i], decay[i])
-        partial[i] = g = pivots[i, 0] * u[i] + _TINY + pivots[i, 1] * g + pivots[i, 2] * far
-    for i in range(u.size):
-        solved = partial[i] + pivots[i, 3] * solved
-        u[i] = keep * u[i] + (scale * solved).real
-
-
-@inner
-def _solve_row(
-    values: Array,
-    row: int,
-    step: int,
-    keep: float,
-    scale: Any,
-    pivots: Any,
-    gains: Any,
-    reach: Array,
-    decay: Array,
-    links: Array,
-    partial: Any,
-    work: Any,
-) -> None:
-    last, columns = values.shape[0] - 1, values.shape[2]
-    level = min(row, gains.shape[1] - 1)
-    total, solved, state = work[0], work[1], work[2:]
-    origin = 0 if step > 0 else last
-    for i in range(last, -1, -1):
-        given, here, ahead = values[origin + step * i, row], partial[i], partial[i + 1]
-        _carry(state, total, ahead, gains[i, level], reach[i], decay[i], links[i])
-        own, onward, far = pivots[i, level, 0], pivots[i, level, 1], pivots[i, level, 2]
-        if own.size == 1:
-            a, b, c = own[0], onward[0], far[0]
-            for j in range(columns):
-                here[j] = a * given[j] + c * total[j] + _TINY + b * ahead[j]
-        else:
-            for j in range(columns):
-                here[j] = own[j] * given[j] + far[j] * total[j] + _TINY + onward[j] * ahead[j]
-    for i in range(last + 1):
-        here, back = partial[i], pivots[i, level, 3]
-        if back.size == 1:
-            e = back[0]
-            for j in range(columns):
-                solved[j] = here[j] + e * solved[j]
-        else:
-            for j in range(columns):
-                solved[j] = here[j] + back[j] * solved[j]
-        result = values[origin + step * i, row]
-        for j in range(columns):
-            result[j] = keep * result[j] + (scale * solved[j]).real
+    (nodes, size), levels = decay.shape, activity.size
+    if factors[0, nodes, 0, 0, 0] == c * dt:
+        return
+    factors[0, nodes, 0, 0, 0] = c * dt
+    for j in range(0, levels, WIDTH):
+        inside = within(j, levels)
+        step = c * dt * load(activity, j, inside)
+        e = 0.0 * step
+        for k in range(2 * size):  # P and W, in turns.
+            store(scratch, WIDTH * k, e)
+        for i in range(nodes - 1, -1, -1):
+            at, behind, ahead = i * (GAINS + size) * levels + j, local[i, 0], local[i, 1]
+            diagonal, onward = ahead * (e - 1.0) - behind, ahead + 0.0 * e
+            for k in range(size):
+                diagonal += reach[i, k] * load(scratch, 2 * WIDTH * k)
+                onward += reach[i, k] * load(scratch, 2 * WIDTH * k + WIDTH)
+            kink = stencils[i, 1] * (e - 1.0) - stencils[i, 0]
+            pivot = 1.0 / (1.0 - step * diagonal)
+            e = step * behind * pivot
+            store(factors, at + _OWN * levels, pivot, inside)
+            store(factors, at + _ONWARD * levels, step * pivot * onward, inside)
+            store(factors, at + _FAR * levels, step * pivot, inside)
+            store(factors, at + _BACK * levels, e, inside)
+            for k in range(size):
+                place = 2 * WIDTH * k
+                p, w = (
+                    decay[i, k] * load(scratch, place),
+                    decay[i, k] * load(scratch, place + WIDTH),
+                )
+                for later in range(k + 1, size if k < links.shape[1] else 0):
+                    p += links[i, k, later] * load(scratch, 2 * WIDTH * later)
+                    w += links[i, k, later] * load(scratch, 2 * WIDTH * later + WIDTH)
+                store(factors, at + (GAINS + k) * levels, gain[k] * stencils[i, 1] + w, inside)
+                w = gain[k] * kink + p
+                store(scratch, place, gain[k] * stencils[i, 0] + w * e)
+                store(scratch, place + WIDTH, w)
 
 
 @kernel
 def solve_jumps(
     start: int,
     stop: int,
+    scratch: Any,
     values: Array,
     step: int,
     keep: float,
     scale: Any,
-    pivots: Any,
-    gains: Any,
+    factors: Any,
     reach: Array,
     decay: Array,
     links: Array,
+    dt: float,
 ) -> None:
-    """values = keep values + Re(scale (I - c J)^-1 values), on rows start to stop."""
-    nodes, size = decay.shape
-    partial = np.empty((nodes + 1, values.shape[2]), pivots.dtype)
-    for j in range(values.shape[2]):
-        partial[nodes, j] = 0
-    work = np.zeros((size + 2, values.shape[2]), pivots.dtype)
+    """values = keep values + Re(scale (I - c J)^-1 values), on rows start to stop. The scratch
+    holds the states, and then g at each node."""
+    (nodes, rows, columns), (_, _, terms, by_row, by_column) = values.shape, factors.shape
+    levels, shared, plane = by_row * by_column, by_column == 1, step * rows * columns
+    size, width, zero = terms - GAINS, -(-columns // WIDTH) * WIDTH, spread(0 * scale)
     for row in range(start, stop):
-        work[:] = 0
-        _solve_row(
-            values, row, step, keep, scale, pivots, gains, reach, decay, links, partial, work
-        )
+        for place in range(0, (size + 1) * width, WIDTH):
+            store(scratch, place, zero)
+        level, origin = min(row, by_row - 1) * by_column, row * columns
+        origin -= 0 if step > 0 else (nodes - 1) * plane
+        for i in range(nodes - 1, -1, -1):
+            for j in range(0, columns, WIDTH):
+                inside, place = within(j, columns), (size + nodes - i) * width + j
+                own, at = i * terms * levels + level + j * (1 - shared), origin + i * plane + j
+                ahead, gains = load(scratch, place - width), own + GAINS * levels
+                g = _carry(scratch, size * j, ahead, factors, gains, inside, i, reach, decay, links)
+                g *= load_or_spread(factors, own + _FAR * levels, inside, shared)
+                g += load_or_spread(factors, own, inside, shared) * load(values, at, inside) + _TINY
+                g += load_or_spread(factors, own + _ONWARD * levels, inside, shared) * ahead
+                store(scratch, place, g)
+                prefetch(values, at + columns)
+        for j in range(0, columns, WIDTH):
+            inside, solved, own = within(j, columns), zero, level + j * (1 - shared)
+            for i in range(nodes):
+                back = load_or_spread(factors, (i * terms + _BACK) * levels + own, inside, shared)
+                solved = back * solved + load(scratch, (size + nodes - i) * width + j)
+                at = origin + i * plane + j
+                store(values, at, keep * load(values, at, inside) + real(scale * solved), inside)
+
+
+@kernel
+def solve_jumps_transposed(
+    start: int,
+    stop: int,
+    scratch: Any,
+    values: Array,
+    step: int,
+    keep: float,
+    scale: Any,
+    factors: Any,
+    reach: Array,
+    decay: Array,
+    links: Array,
+    dt: float,
+) -> None:
+    """`solve_jumps` for J': its two sweeps, each the other way and in the other order."""
+    (nodes, rows, columns), (_, _, terms, by_row, by_column) = values.shape, factors.shape
+    levels, shared, plane = by_row * by_column, by_column == 1, step * rows * columns
+    size, zero = terms - GAINS, spread(0 * scale)
+    for row in range(start, stop):
+        level, origin = min(row, by_row - 1) * by_column, row * columns
+        origin -= 0 if step > 0 else (nodes - 1) * plane
+        for j in range(0, columns, WIDTH):
+            inside, own, carried = within(j, columns), level + j * (1 - shared), zero
+            for i in range(nodes - 1, -1, -1):
+                g = carried + (load(values, origin + i * plane + j, inside) + _TINY)
+                store(scratch, WIDTH * (size + i), g)
+                back = (i * terms + _BACK) * levels + own
+                carried = load_or_spread(factors, back, inside, shared) * g
+            carried = zero
+            for k in range(size):
+                store(scratch, WIDTH * k, zero)
+            for i in range(nodes):
+                at, first = origin + i * plane + j, i * terms * levels + own
+                g = load(scratch, WIDTH * (size + i)) + carried
+                solved = scale * load_or_spread(factors, first, inside, shared) * g
+                store(values, at, keep * load(values, at, inside) + real(solved), inside)
+                carried = load_or_spread(factors, first + _ONWARD * levels, inside, shared) * g
+                fed = load_or_spread(factors, first + _FAR * levels, inside, shared) * g
+                for k in range(size - 1, -1, -1):
+                    state, gain = load(scratch, WIDTH * k), first + (GAINS + k) * levels
+                    carried += load_or_spread(factors, gain, inside, shared) * state
+                    state = decay[i, k] * state + reach[i, k] * fed
+                    for earlier in range(min(k, links.shape[1])):
+                        state += links[i, earlier, k] * load(scratch, WIDTH * earlier)
+                    store(scratch, WIDTH * k, state)
+
+
+@inner
+def _carry_states(
+    scratch: Any, source: Any, gains: Any, at: int, i: int, reach: Array, decay: Array
+) -> Any:
+    """`_carry` for one line without links."""
+    size, total = decay.shape[1], spread(0 * source)
+    for k in range(0, size, WIDTH):
+        inside, state = within(k, size), load(scratch, k)
+        total += load(reach, i * size + k, inside) * state
+        state *= load(decay, i * size + k, inside)
+        store(scratch, k, load(gains, at + k, inside) * source + state)
+    return sum_of(total)
+
+
+@kernel
+def add_jumps_to_line(
+    start: int,
+    stop: int,
+    scratch: Array,
+    values: Array,
+    out: Array,
+    step: int,
+    scale: float,
+    stencils: Array,
+    local: Array,
+    gains: Array,
+    reach: Array,
+    decay: Array,
+    links: Array,
+    dt: float,
+) -> None:
+    """`add_jumps` for one line with no links."""
+    last = len(values) - 1
+    for k in range(0, len(gains), WIDTH):
+        store(scratch, k, spread(0.0))
+    for i in range(last, -1, -1):
+        node = i if step > 0 else last - i
+        behind = values[node - step * (i > 0), 0, 0] - values[node, 0, 0]
+        ahead = values[node + step * (i < last), 0, 0] - values[node, 0, 0]
+        kink = stencils[i, 0] * behind + stencils[i, 1] * ahead + _TINY
+        near = local[i, 0, 0, 0] * behind + local[i, 1, 0, 0] * ahead
+        far = _carry_states(scratch, kink, gains, 0, i, reach, decay)
+        out[node, 0, 0] += scale * dt * (near + far)
 
 
 @kernel
 def solve_jumps_on_line(
     start: int,
     stop: int,
+    scratch: Any,
     values: Array,
     step: int,
     keep: float,
     scale: Any,
-    pivots: Any,
-    gains: Any,
+    factors: Any,
     reach: Array,
     decay: Array,
     links: Array,
+    dt: float,
 ) -> None:
     """`solve_jumps` for one line with no links."""
-    nodes, size = decay.shape
-    partial, state = np.empty(nodes, pivots.dtype), np.zeros(size, pivots.dtype)
-    line, own, fed = values[::step, 0, 0], pivots.reshape(nodes, 4), gains.reshape(nodes, size)
-    _solve_line(line, keep, scale, own, fed, reach, decay, partial, state)
+    last, terms = len(values) - 1, factors.shape[2]
+    solved = g = 0 * scale
+    for k in range(0, terms, WIDTH):
+        store(scratch, k, spread(g))
+    for i in range(last, -1, -1):
+        far = _carry_states(scratch, g, factors, i * terms + GAINS, i, reach, decay)
+        fed = factors[0, i, _OWN, 0, 0] * values[i if step > 0 else last - i, 0, 0] + _TINY
+        g = factors[0, i, _FAR, 0, 0] * far + (factors[0, i, _ONWARD, 0, 0] * g + fed)
+        scratch[terms + WIDTH + i] = g
+    for i in range(last + 1):
+        node = i if step > 0 else last - i
+        solved = factors[0, i, _BACK, 0, 0] * solved + scratch[terms + WIDTH + i]
+        values[node, 0, 0] = keep * values[node, 0, 0] + (scale * solved).real

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+import functools
 
 import numpy as np
 
 from pidesplit.numerics import _sweep_kernels as kernels
-from pidesplit.numerics import _transposed_kernels
 from pidesplit.numerics._arrays import Array
 from pidesplit.numerics._cells import cell_weights
 from pidesplit.numerics._exponentials import Exponentials
+from pidesplit.numerics._lanes import WIDTH
 from pidesplit.numerics._pade import pade_terms
+from pidesplit.numerics._program import Factorisations, Program
 from pidesplit.numerics._setup import StepSetup
 
 _KEPT_FACTOR_BYTES = 4_000_000
@@ -29,6 +30,7 @@ class _Sweeps:
         self._cost = 2 + 0.45 * cells.decay.shape[1] * (1 + density.stages)
         self._line = None if density.stages else self._nodes  # The size of a plain single line.
         self._alone = 4 if density.stages else 0.6
+        self._terms = kernels.GAINS + cells.decay.shape[1]
         self._recursion = cells.reach, cells.decay, cells.links
         self._kinks, self._slopes = (
             np.ascontiguousarray(stencil[:: 2 * s, ::s].T)
@@ -54,24 +56,26 @@ class _Sweeps:
         """Nanoseconds a node. A recursion is slower with no lines beside it to vectorise over."""
         return self._cost * (1 + self._alone / values.shape[2])
 
-    def _add(self, values: Array, out: Array, scale: float, local: Array, gain: Array) -> None:
-        self._workers.run(
+    def _room(self, values: Array) -> int:
+        return (self._terms + WIDTH + self._nodes) * (values.shape[2] + WIDTH)
+
+    def _add(
+        self, program: Program, values: Array, out: Array, scale: float, local: Array, gains: Array
+    ) -> None:
+        program.add(
             kernels.add_jumps_to_line if values.size == self._line else kernels.add_jumps,
             values.shape[1],
             self._cost_on(values),
+            self._room(values),
             values,
             out,
             self._step,
             scale,
             self._kinks,
             local,
-            gain,
+            gains,
             *self._recursion,
         )
-
-
-def _across(local: Array, columns: int) -> Array:
-    return local if local.shape[-1] == columns else np.repeat(local, columns, axis=-1)
 
 
 class SweepOperator(_Sweeps):
@@ -104,78 +108,77 @@ class SweepOperator(_Sweeps):
         self._gain = np.concatenate((np.zeros(density.stages), density.weights))
         own = self._own @ self._gain + diffusion * setup.grid.inverse_mass[:: self._step]
         self._local = own[:, None] * self._kinks - self.drift * self._slopes
-        self._explicit: dict[int, tuple[Array, Array]] = {}
-        self._factors: dict[complex, tuple[Any, Any]] = {}
+        shape = 1, self._nodes, self._terms, *self._lines
+        self._factors = Factorisations(shape, _KEPT_FACTOR_BYTES)
 
     def advance(self, values: Array, dt: float) -> Array:
         """exp(dt a J) values, by the Pade form."""
-        result = self._checked(values).copy()
-        self._advance_in_place(result, dt)
+        result, program = self._checked(values).copy(), Program(self._workers)
+        self._advance_in_place(program, result, float(dt))
+        program.run()
         return result
 
     def apply(self, values: Array) -> Array:
         """a J values."""
-        result = np.zeros(np.shape(values))
-        self._add_applied(self._checked(values), result, 1.0)
+        result, program = np.zeros(np.shape(values)), Program(self._workers)
+        self._add_applied(program, self._checked(values), result, 1.0)
+        program.run()
         return result
 
     def solve(self, values: Array, c: float) -> Array:
         """The u with (I - c a J) u = values."""
-        result = self._checked(values).copy()
-        self._solve_in_place(result, float(c))
+        result, program = self._checked(values).copy(), Program(self._workers)
+        self._solve_in_place(program, result, float(c))
+        program.run()
         return result
 
-    # The engine calls these three directly, on arrays of its own.
+    # The engine adds these three to programs of its own, on its own arrays.
 
-    def _advance_in_place(self, values: Array, dt: float, transposed: bool = False) -> None:
+    def _advance_in_place(
+        self, program: Program, values: Array, dt: float, transposed: bool = False
+    ) -> None:
         keep, scale, c = self._pade
-        self._solve_in_place(values, c * dt, keep, scale, transposed)
+        self._solve_in_place(program, values, c * dt, keep, scale, transposed)
 
-    def _add_applied(self, values: Array, out: Array, scale: float) -> None:
-        columns = values.shape[2]
-        if columns not in self._explicit:
-            activity = self._activity[:, None, :]
-            local = _across(self._local[:, None, :, None] * activity, columns)
-            self._explicit[columns] = local, self._gain[:, None] * activity
-        self._add(values, out, scale, *self._explicit[columns])
+    def _add_applied(self, program: Program, values: Array, out: Array, scale: float) -> None:
+        self._add(program, values, out, scale, *self._by_level)
 
     def _solve_in_place(
         self,
+        program: Program,
         values: Array,
         c: complex,
         keep: float = 0.0,
         scale: complex = 1.0,
         transposed: bool = False,
     ) -> None:
+        factors, room, recursion = self._factors.room_for(c), self._room(values), self._recursion
+        kind = complex if isinstance(c, complex) else float
+        terms = self._activity, factors, c, self._kinks, self._local, self._gain, *recursion
+        program.add(kernels.factorise, 1, 0.0, 2 * WIDTH * self._terms, *terms, kind=kind)
         solve = kernels.solve_jumps_on_line if values.size == self._line else kernels.solve_jumps
-        self._workers.run(
-            _transposed_kernels.solve_jumps if transposed else solve,
+        program.add(
+            kernels.solve_jumps_transposed if transposed else solve,
             values.shape[1],
-            self._cost_on(values) * (4 if isinstance(c, complex) else 1.2),
+            self._cost_on(values) * (4 if kind is complex else 1.2),
+            room,
             values,
             self._step,
             keep,
             scale,
-            *(self._factors.get(c) or self._factorise(c)),
-            *self._recursion,
+            factors,
+            *recursion,
+            kind=kind,
         )
+
+    @functools.cached_property
+    def _by_level(self) -> tuple[Array, Array]:
+        return tuple(np.multiply.outer(x, self._activity) for x in (self._local, self._gain))
 
     def _three_point(self) -> Array:
         """The three-point part of J, as a stencil on the grid."""
         behind, ahead = self._local[:: self._step].T
         return np.array([behind, -behind - ahead, ahead][:: self._step])
-
-    def _factorise(self, c: complex) -> tuple[Any, Any]:
-        steps = c * self._activity
-        rows, columns = steps.shape
-        pivots = np.empty((self._nodes, rows, 4, columns), steps.dtype)
-        gains = np.empty((self._nodes, rows, self._gain.size, columns), steps.dtype)
-        terms = steps, self._kinks, self._local, self._gain, *self._recursion
-        self._workers.run(kernels.factorise, rows, 2 * self._cost, pivots, gains, *terms)
-        if len(self._factors) >= min(max(_KEPT_FACTOR_BYTES // gains.nbytes, 2), 8):
-            del self._factors[next(iter(self._factors))]
-        self._factors[c] = pivots, gains
-        return pivots, gains
 
 
 class Convolution(_Sweeps):
@@ -193,16 +196,17 @@ class Convolution(_Sweeps):
 
     def __init__(self, side: str, rates: Array, weights: Array, setup: StepSetup) -> None:
         super().__init__(Exponentials(side, rates, np.ones_like(rates)), setup)
-        self._gain = np.ascontiguousarray(weights.transpose(0, 2, 1))
-        own = np.einsum("ik,rck->irc", self._own, weights)[:, :, None, :]
+        self._gains = np.ascontiguousarray(weights.transpose(2, 0, 1), dtype=float)
+        own = np.einsum("ik,rck->irc", self._own, weights)[:, None]
         # The sweep is compensated; this drift undoes that.
-        growth = (weights @ (self._step / (rates * (rates - self._step))))[:, None, :]
+        growth = weights @ (self._step / (rates * (rates - self._step)))
         self._local = np.ascontiguousarray(
-            own * self._kinks[:, None, :, None] + growth * self._slopes[:, None, :, None]
+            own * self._kinks[:, :, None, None] + growth * self._slopes[:, :, None, None]
         )
 
     def __call__(self, values: Array) -> Array:
-        values = self._checked(values)
+        values, program = self._checked(values), Program(self._workers)
         result = values.copy()
-        self._add(values, result, 1.0, _across(self._local, values.shape[2]), self._gain)
+        self._add(program, values, result, 1.0, self._local, self._gains)
+        program.run()
         return result

@@ -7,6 +7,7 @@ import numpy as np
 from pidesplit.numerics._arrays import Array
 from pidesplit.numerics._coupled import CoupledLines
 from pidesplit.numerics._exponentials import Exponentials
+from pidesplit.numerics._program import Program
 from pidesplit.numerics._setup import StepSetup
 from pidesplit.numerics._sweeps import SweepOperator
 
@@ -33,11 +34,11 @@ class TwoSidedOperator:
 
     def advance(self, values: Array, dt: float) -> Array:
         """exp(dt a J) values."""
-        up, down = self._sides
-        result = up.advance(values, dt / 2)
-        down._advance_in_place(result, dt / 2)
-        down._advance_in_place(result, dt / 2)
-        up._advance_in_place(result, dt / 2)
+        (up, down), program = self._sides, Program(self._setup._workers)
+        result = up._checked(values).copy()
+        for side in up, down, down, up:
+            side._advance_in_place(program, result, float(dt) / 2)
+        program.run()
         return result
 
     def apply(self, values: Array) -> Array:
@@ -51,7 +52,8 @@ class TwoSidedOperator:
         nodes, shape = len(result), result.shape[1:]
         if shape not in self._lines:
             no_diffusion = np.empty((0, 3, nodes)), np.empty((result[0].size, 0))
-            grid, workers = self._setup.grid, self._setup._workers
-            self._lines[shape] = CoupledLines(grid, *no_diffusion, self._sides, shape, workers)
-        self._lines[shape].solve(result, float(c))
+            self._lines[shape] = CoupledLines(self._setup.grid, *no_diffusion, self._sides, shape)
+        program = Program(self._setup._workers)
+        self._lines[shape].solve(program, result, float(c))
+        program.run()
         return result

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import threading
 from collections.abc import Callable
+from itertools import pairwise
 from queue import SimpleQueue
 from typing import Any
 
@@ -12,11 +14,11 @@ import numpy as np
 
 from pidesplit.numerics._arrays import Array
 from pidesplit.numerics._jit import kernel
-from pidesplit.numerics._meter import NANOSECONDS_A_UNIT, Meter
+from pidesplit.numerics._meter import Meter
 
 # Below this many nodes, handing over takes longer than a thread's share of a sweep.
-_FEWEST_NODES = 20_000
-_CALL_NANOSECONDS = 3000
+_FEWEST_NODES = 50_000
+_CACHE_LINE = 64
 # A spin is about 8 ns. A thread spins this long for its partner before it goes to sleep,
 _PATIENCE = 40_000
 # and a helper this much longer, while the caller enters its own kernel and lets go of the GIL.
@@ -31,29 +33,52 @@ class Workers:
 
     def __init__(self, threads: int = 1) -> None:
         self._helpers = [_Helper() for _ in range(threads - 1)]
+        self._scratch = [np.empty(0)] * threads
         self.meter = Meter()
 
-    def run(
-        self, kernel: Callable[..., None], count: int, cost: float, values: Any, *arguments: Any
-    ) -> None:
-        """Call `kernel(start, stop, values, *arguments)` on ranges that cover range(count). It
-        takes about `cost` nanoseconds for each entry of `values`."""
-        # The limits are checked after each time step.
-        self.meter.spent += (_CALL_NANOSECONDS + cost * values.size) / NANOSECONDS_A_UNIT
-        if not self._helpers or values.size < _FEWEST_NODES:
-            kernel(0, count, values, *arguments)
-            return
-        helpers = self._helpers[: count - 1]
-        edges = [count * part // (len(helpers) + 1) for part in range(len(helpers) + 1)]
-        for part, helper in enumerate(helpers):
-            helper.post(kernel, (edges[part], edges[part + 1], values, *arguments))
-        kernel(edges[-1], count, values, *arguments)
-        for helper in helpers:
-            helper.wait()
+    def bound(
+        self,
+        kernel: Callable[..., None],
+        count: int,
+        room: int,
+        arguments: tuple[Any, ...],
+        kind: type = float,
+    ) -> Callable[[float], None]:
+        """The function of dt that calls `kernel(start, stop, scratch, *arguments, dt)` on ranges
+        that cover range(count). Each thread has its own `scratch`, for `room` numbers of a `kind`.
+        """
+        if 2 * room > self._scratch[0].size:
+            self._scratch = [_aligned(4 * room) for _ in self._scratch]
+        spaces = self._scratch if kind is float else [each.view(kind) for each in self._scratch]
+        if not self._helpers or arguments[0].size < _FEWEST_NODES:
+            return functools.partial(kernel, 0, count, spaces[0], *arguments)
+        parts = min(len(spaces), count)
+        edges = [count * part // parts for part in range(parts + 1)]
+        own, *others = (
+            functools.partial(kernel, start, stop, scratch, *arguments)
+            for (start, stop), scratch in zip(pairwise(edges), spaces, strict=False)
+        )
+        helpers = self._helpers[: len(others)]
+
+        def call(dt: float) -> None:
+            for helper, other in zip(helpers, others, strict=True):
+                helper.post(other, (dt,))
+            own(dt)
+            for helper in helpers:
+                helper.wait()
+
+        return call
 
     def close(self) -> None:
         for helper in self._helpers:
             helper.post(None, ())
+
+
+def _aligned(size: int) -> Array:
+    """It starts on a cache line, so that no set of lanes straddles two."""
+    array = np.empty(size + _CACHE_LINE // 8)
+    first = -array.ctypes.data % _CACHE_LINE // 8
+    return array[first : first + size]
 
 
 class _Helper:

@@ -15,6 +15,7 @@ from pidesplit.numerics import (
     pade_terms,
 )
 from pidesplit.numerics._coupled import CoupledLines
+from pidesplit.numerics._program import Program
 from pidesplit.numerics._workers import Workers
 from tests.support import tempered
 
@@ -60,7 +61,9 @@ def test_solves_invert_apply(leg, activity, absorbing):
     grid = setup.grid
     stencil, weights = grid.kinks * grid.inverse_mass, np.linspace(0, 0.02, 12)[:, None]
     solved = values.copy()
-    CoupledLines(grid, stencil[None], weights, legs, (3, 4), Workers()).solve(solved, 0.7)
+    program = Program(Workers())
+    CoupledLines(grid, stencil[None], weights, legs, (3, 4)).solve(program, solved, 0.7)
+    program.run()
     change = weights.reshape(3, 4) * grid.differences(stencil, solved)
     change += sum(each.apply(solved) for each in legs)
     assert solved - 0.7 * change == pytest.approx(values, abs=1e-8)

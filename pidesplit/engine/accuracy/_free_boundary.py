@@ -23,7 +23,7 @@ from pidesplit.engine.accuracy._quotes import (
     Quotes,
     payoff_quotes,
 )
-from pidesplit.engine.grids._interpolation import POINTS, lagrange_weights
+from pidesplit.engine.grids._interpolation import POINTS, weights_at
 from pidesplit.numerics import Array
 
 # Further from the boundary than this many cells, a grid is taken to have the right side.
@@ -98,7 +98,7 @@ class FreeBoundary:
         low, high = sorted((held, taken + 1.2 * (taken - held)))
 
         def excess(spot: float) -> tuple[float, float, float]:
-            value, slope, bend = lagrange_weights(nodes[stencil], spot) @ self._values[stencil]
+            value, slope, bend = weights_at(nodes[stencil], spot, count) @ self._values[stencil]
             step = spot - taken
             value -= paid[PRICE] + step * (paid[DELTA] + step * paid[GAMMA] / 2)
             return value, slope - paid[DELTA] - step * paid[GAMMA], bend - paid[GAMMA]

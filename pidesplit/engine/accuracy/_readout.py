@@ -10,7 +10,7 @@ import numpy as np
 from pidesplit.engine.accuracy._free_boundary import FreeBoundary
 from pidesplit.engine.accuracy._quotes import DELTA, MARGIN, PRICE, THETA, VARIANCES, Quotes
 from pidesplit.engine.claims._state_values import StateValues
-from pidesplit.engine.grids._interpolation import read_line
+from pidesplit.engine.grids._interpolation import read_lines
 from pidesplit.engine.plan._plan import Plan
 from pidesplit.numerics import Array
 
@@ -82,28 +82,27 @@ class StateReader:
         return array.flatten()
 
     def _read(self, run: slice, spots: Array) -> Array:
-        nodes, (values, change, *others) = self._live_nodes[run], self.lines[:, run]
-        table = np.empty((VARIANCES + len(others), spots.size))
-        table[:MARGIN] = read_line(nodes, values, change, spots)
+        nodes, lines = self._live_nodes[run], self.lines[:, run]
+        read = read_lines(nodes, lines, spots)
+        table = np.empty((len(read) + 1, spots.size))
+        table[:MARGIN], table[VARIANCES:] = read[:MARGIN], read[MARGIN:]
         if self._sawtooth:
-            calm = _without_sawtooth(nodes, values), _without_sawtooth(nodes, change)
-            table[DELTA:MARGIN] = read_line(nodes, *calm, spots)[DELTA:]
+            calm = _without_sawtooth(nodes, lines[:2])
+            table[DELTA:MARGIN] = read_lines(nodes, calm, spots)[DELTA:]
         carried = self._velocity * spots * table[DELTA] - self._rate * table[PRICE]
         earned = self._period.rate * self._constant + self._period.dividend * self._slope * spots
         table[THETA] = earned - table[THETA] - carried
         table[PRICE] += self._constant + self._slope * spots
         table[DELTA] += self._slope
         table[MARGIN] = spots
-        for row, line in enumerate(others, start=VARIANCES):
-            table[row] = read_line(nodes, values, line, spots)[3]
         return table
 
 
-def _without_sawtooth(nodes: Array, values: Array) -> Array:
+def _without_sawtooth(nodes: Array, lines: Array) -> Array:
     """Averages with the neighbours, which remove a sawtooth and keep a line. They bias a Greek by
     a smooth O(h^2), which extrapolation takes out."""
-    values = values.copy()
+    lines = lines.copy()
     share = (nodes[1:-1] - nodes[:-2]) / (nodes[2:] - nodes[:-2])
     for _ in range(3):
-        values[1:-1] = (values[1:-1] + (1 - share) * values[:-2] + share * values[2:]) / 2
-    return values
+        lines[:, 1:-1] = (lines[:, 1:-1] + (1 - share) * lines[:, :-2] + share * lines[:, 2:]) / 2
+    return lines

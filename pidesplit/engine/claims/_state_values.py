@@ -55,6 +55,8 @@ class StateValues:
         self.base: StateValues | None = None
         self.multiplier = np.zeros_like(array.values) if state.american else None
         self._payoff = state.american(spots) if state.american else None
+        self._source: Array | None = None
+        self._floor = self._floor_over(None)
         self._last_step = 0.0
         self._follows_rebate = False
         self._stepped_bond = -1.0, 1.0
@@ -65,6 +67,10 @@ class StateValues:
 
     def watch(self, knocks: Knocks, base: StateValues | None, time: float) -> None:
         """Set the barriers. The array must hold values relative to `base` already."""
+        if base is not self.base:
+            self._floor = self._floor_over(base)
+            exercised = base is not None and base.multiplier is not None
+            self._source = np.empty_like(self.array.values) if exercised else None
         self.knocks, self.base = knocks, base
         deferred = any(knock and knock.rebate_at == "maturity" for knock in knocks)
         # What exercise at a barrier is worth over its rebate then changes with time.
@@ -99,13 +105,17 @@ class StateValues:
         self, end: float, start: float, dt: float, choices: tuple[Choice, ...], damped: bool
     ) -> None:
         """From `end` back to `start`, after the base has made the same step."""
-        base, floor = self.base, None
+        base, floor, source = self.base, self._floor, self._source
         if self._follows_rebate:
             self.hold_barriers(start if damped else end - dt / 2)
-        if self.multiplier is not None:
-            floor = Floor(self.multiplier, self.payoff_at(start), base.whole() if base else None)
+        if floor is not None:
             self._last_step = dt
-        source = None if base is None or base.multiplier is None else -base.multiplier
+            if self._frame.moving:
+                floor.payoff[:] = self.payoff_at(start)
+            if base is not None and floor.offset is not None:
+                floor.offset[:] = base.whole()
+        if base is not None and base.multiplier is not None:
+            np.negative(base.multiplier, out=source)
         self.array.step(end - dt / 2, dt, choices, damped, source, floor)
 
     def pay(self, dividend: Dividend, time: float) -> None:
@@ -146,6 +156,12 @@ class StateValues:
             if base.multiplier is not None:
                 rate[self.array.free] -= reduce(base.multiplier)[self.array.free]
         return rate
+
+    def _floor_over(self, base: StateValues | None) -> Floor | None:
+        if self.multiplier is None or self._payoff is None:
+            return None
+        offset = np.empty_like(self.multiplier) if base else None
+        return Floor(self.multiplier, np.array(self._payoff, dtype=float), offset)
 
     def _is_exercisable(self) -> bool:
         return self.multiplier is not None or (

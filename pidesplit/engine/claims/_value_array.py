@@ -16,6 +16,7 @@ from pidesplit.engine.stepping._jump_operator import LegOperator
 from pidesplit.engine.stepping._operators import Operators
 from pidesplit.engine.stepping._time_step import TimeStep
 from pidesplit.numerics import Array, SpotGrid
+from pidesplit.numerics._program import Program
 
 # A node this share of a cell beyond a barrier stands for all that lies beyond it.
 _JUST_BEYOND = 0.01
@@ -52,6 +53,9 @@ class ValueArray:
         self._choices: tuple[Choice, ...] = ()
         self._period, self._steady = 0, _NEVER
         self._crossings: dict[int, Array] = {}
+        # Between barriers: the source, and the floor as given and as cut down.
+        self._source: Array | None = None
+        self._floors: tuple[Floor, Floor] | None = None
 
     def confine(self, ends: tuple[End | None, End | None]) -> None:
         """Set the barriers, and the values at and beyond them."""
@@ -63,7 +67,7 @@ class ValueArray:
             self.live = slice(first, last + 1)
             self.free = slice(first + bool(lower), last + 1 - bool(upper))
             self._grid = None
-        self.ends = ends
+        self.ends, self._floor_is_stale = ends, True
         if lower:
             self.values[: self.live.start], self.values[self.live.start] = lower.beyond, lower.at
         if upper:
@@ -86,20 +90,10 @@ class ValueArray:
     ) -> None:
         """One step of length `dt` whose middle is at `time`. `source` and `floor` are on the whole
         grid."""
-        step, live = self._prepared(time, choices), self.live
-        if not self._held:
-            step.step(dt, damped, source, floor)
-            return
-        if source is not None:
-            source = source[live].copy()
-            source[self._held] = 0.0
-        if floor is not None:
-            payoff, offset = floor.payoff[live].copy(), floor.offset
-            payoff[self._held] = (
-                -1 - np.abs(payoff).max() - np.abs(self._views[0][self._held]).max()
-            )
-            floor = Floor(floor.multiplier[live], payoff, None if offset is None else offset[live])
-        step.step(dt, damped, self._with_crossing(source, time), floor)
+        step = self._prepared(time, choices)
+        if self._held:
+            source, floor = self._source_between(source, time), floor and self._floor_between(floor)
+        step.step(dt, damped, source, floor)
 
     def settle(self) -> None:
         """Finish any half step, before the values are read or changed."""
@@ -115,9 +109,8 @@ class ValueArray:
         """F values, in a work array. It is 0 where nothing moves."""
         assert self._step is not None
         self._work[0] = 0.0
-        u, f, _ = self._views
-        self._step.everything.apply(u, f)
-        if (crossing := self._with_crossing(None, time)) is not None:
+        f = self._step.rate_of_change()
+        if (crossing := self._source_between(None, time)) is not None:
             f += crossing
         return self._work[0]
 
@@ -153,7 +146,7 @@ class ValueArray:
         self._grid = SpotGrid(self._operators.spots[live], (bool(lower), bool(upper)))
         self._held = [node for node, end in ((0, lower), (-1, upper)) if end]
         self._views = self.values[live], self._work[0, live], self._work[1, live]
-        self._legs = []
+        self._legs, self._source, self._floors = [], None, None
 
     def _leg_for(self, choice: Choice, kept: Sequence[LegOperator], time: float) -> LegOperator:
         assert self._grid is not None
@@ -164,16 +157,35 @@ class ValueArray:
                 return leg
         return self._operators.leg_operator(choice, self._grid, time)
 
-    def _with_crossing(self, source: Array | None, time: float) -> Array | None:
-        """The operators take a barrier's node to hold the value beyond it too. Where that is not
-        so, each jump across changes the value by the difference, which is a source."""
-        for node in self._held if self._legs else ():
-            end = self.ends[node]
-            if end and end.at != end.beyond:
-                if node not in self._crossings:
-                    self._crossings[node] = self._crossing_rate(node, time)
-                crossing = (end.beyond - end.at) * self._crossings[node]
-                source = crossing if source is None else source + crossing
+    def _floor_between(self, floor: Floor) -> Floor:
+        """On the live nodes, and too low to act at the barriers."""
+        live = self.live
+        if self._floors is None or self._floors[0] is not floor:
+            offset = None if floor.offset is None else floor.offset[live]
+            self._floors = floor, Floor(floor.multiplier[live], floor.payoff[live].copy(), offset)
+            self._floor_is_stale = True
+        if self._floor_is_stale:
+            largest = np.abs(floor.payoff[live]).max() + np.abs(self._views[0][self._held]).max()
+            self._floors[1].payoff[self._held], self._floor_is_stale = -1 - largest, False
+        return self._floors[1]
+
+    def _source_between(self, given: Array | None, time: float) -> Array | None:
+        """On the live nodes. The operators take a barrier's node to hold the value beyond it too.
+        Where that is not so, each jump across changes the value by the difference, which is a
+        source as well."""
+        ends = ((node, self.ends[node]) for node in self._held) if self._legs else ()
+        gaps = [(node, end.beyond - end.at) for node, end in ends if end and end.at != end.beyond]
+        if given is None and not gaps:
+            return None
+        source = self._source = (
+            np.empty_like(self._views[0]) if self._source is None else self._source
+        )
+        source[:] = 0.0 if given is None else given[self.live]
+        source[self._held] = 0.0
+        for node, gap in gaps:
+            if node not in self._crossings:
+                self._crossings[node] = self._crossing_rate(node, time)
+            source += gap * self._crossings[node]
         return source
 
     def _crossing_rate(self, node: int, time: float) -> Array:
@@ -184,7 +196,11 @@ class ValueArray:
         beyond, rate = np.zeros((2, grid.spots.size, *self.values.shape[1:]))
         beyond[node] = 1.0
         for leg in self._legs:
-            self._operators.leg_operator(leg.choice, grid, time).add_applied(beyond, rate, 1.0)
+            program = Program(leg.setup._workers)
+            self._operators.leg_operator(leg.choice, grid, time).add_applied(
+                program, beyond, rate, 1.0
+            )
+            program.run()
         rate = rate[below : len(rate) - above]
         rate[self._held] = 0.0
         return rate

@@ -9,7 +9,6 @@ from pidesplit.numerics import Array
 from pidesplit.numerics._jit import kernel
 
 
-@kernel
 def read_strikes(spots: Array, prices: Array, strikes: Array, forward: float, peak: int) -> Array:
     """The price of the option that is out of the money, and its two derivatives by the strike,
     shape (3, strikes).
@@ -17,15 +16,29 @@ def read_strikes(spots: Array, prices: Array, strikes: Array, forward: float, pe
     At a strike on a node the price is an exact sum. Between nodes it is a quintic, so the error
     stays a regular O(h^2). The quintic keeps to one side of the node `peak`, unless that is -1.
     """
-    size = spots.size
-    sums, below, above = np.zeros((2, size)), 0.0, 0.0
+    result = np.zeros((3, strikes.size))
+    _read_strikes(spots, prices, strikes, forward, peak, np.zeros((2, spots.size)), result)
+    return result
+
+
+@kernel
+def _read_strikes(
+    spots: Array,
+    prices: Array,
+    strikes: Array,
+    forward: float,
+    peak: int,
+    sums: Array,
+    result: Array,
+) -> None:
+    size, below, above = spots.size, 0.0, 0.0
     for i in range(1, size):
         below += prices[i - 1]
         sums[0, i] = sums[0, i - 1] + below * (spots[i] - spots[i - 1])
         j = size - 1 - i
         above += prices[j + 1]
         sums[1, j] = sums[1, j + 1] + above * (spots[j + 1] - spots[j])
-    result, cell = np.zeros((3, strikes.size)), 0
+    cell = 0
     for t, strike in enumerate(strikes):
         if not spots[0] < strike < spots[-1]:
             continue
@@ -48,4 +61,3 @@ def read_strikes(spots: Array, prices: Array, strikes: Array, forward: float, pe
             result[0, t] += value
             result[1, t] += first
             result[2, t] += second
-    return result

@@ -8,38 +8,28 @@ import numpy as np
 
 from pidesplit.engine.stepping._diffusion_operator import DiffusionOperator
 from pidesplit.numerics import Array
-from pidesplit.numerics import _transposed_kernels as kernels
 
 
 class TransposedDiffusion(DiffusionOperator):
-    """F' for the same arguments, on a grid with no barrier. Along the spot it is a three-point
-    stencil like F, so the backward solve serves it."""
+    """F' for the same arguments, on a grid with no barrier. Its stencils have the shapes of F's, so
+    the same kernels serve it."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        given, variance, drift = self._spot
-        spot = np.zeros_like(given)
-        spot[1:, :, 0], spot[:, :, 1], spot[:-1, :, 2] = (
-            given[:-1, :, 2],
-            given[:, :, 1],
-            given[1:, :, 0],
-        )
-        self._spot = spot, variance, drift
-        if self._lines > 1:
-            band = kernels.transposed_band
-            by_factor = (np.array([band(x[:3], True), band(x[3:], False)]) for x in self._stencils)
-            self._bands = band(self._mixed, False), *by_factor
+        spot, bands = self._spot[0], self._bands
+        spot[:, :, :3] = _transposed(spot[:, :, :3].transpose(1, 2, 0), 1).transpose(2, 0, 1)
+        spot[:, :, 3] = spot[:, :, :3].sum(axis=2)
+        if bands is not None:
+            self._mixed = _transposed(self._mixed, 1)
+            strides = zip(bands, (1, self.shape[2]), strict=False)
+            self._bands = np.array([_transposed(*each) for each in strides])
 
-    def apply(self, values: Array, out: Array, weights: tuple[float, float, float, float]) -> None:
-        run, nodes = self._workers.run, self._nodes
-        run(kernels.apply_spot, nodes, 1.5, values, out, weights, *self._spot)
-        if self._lines > 1:
-            run(kernels.add_factor_terms, nodes, 4.0, values, out, *weights[1:3], *self._bands)
 
-    def solve_variances(self, values: Array, c: float, total: Array | None) -> None:
-        if self._lines > 1:
-            self._workers.run(
-                kernels.solve_variance, self._nodes, 3.0, values, *self._factors_for(c)
-            )
-        if total is not None:
-            total += values
+def _transposed(bands: Array, stride: int) -> Array:
+    """Of bands with shape (..., points, nodes), whose neighbours are `stride` nodes apart."""
+    result, (points, nodes) = np.zeros(bands.shape), bands.shape[-2:]
+    for k in range(points):
+        shift = (k - points // 2) * stride
+        first, last = max(-shift, 0), min(nodes - shift, nodes)
+        result[..., k, first:last] = bands[..., -1 - k, first + shift : last + shift]
+    return result

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import functools
+
 import attrs
 import numpy as np
 
 from pidesplit.engine.stepping._jump_operator import LegOperator
 from pidesplit.numerics import Array
+from pidesplit.numerics._program import Program
 
 _KEPT_BYTES = 100_000_000
 # The work of one entry of a matrix in its product with one line.
@@ -26,28 +29,32 @@ class TransposedLeg(LegOperator):
         self._levels: list[LegOperator] = []
         self._matrices: dict[tuple[str, float], Array] = {}
 
-    def advance(self, values: Array, dt: float) -> None:
+    def advance(self, program: Program, values: Array, dt: float) -> None:
         if not self._swept:
-            values[:] = self._product("advance", dt, values)
-            return
-        sides = self._swept if len(self._swept) == 1 else [*self._swept, *self._swept[::-1]]
-        for side in sides:
-            side._advance_in_place(values, dt / len(self._swept), transposed=True)
+            program.add_python(functools.partial(self._replace, "advance", values, dt))
+        for side in self._swept if len(self._swept) == 1 else [*self._swept, *self._swept[::-1]]:
+            side._advance_in_place(program, values, dt / len(self._swept), transposed=True)
 
-    def damp(self, values: Array, dt: float) -> None:
+    def damp(self, program: Program, values: Array, dt: float) -> None:
+        if not self._swept:
+            program.add_python(functools.partial(self._replace, "damp", values, dt))
         for side in self._swept:
-            side._solve_in_place(values, dt, transposed=True)
-        if not self._swept:
-            values[:] = self._product("damp", dt, values)
+            side._solve_in_place(program, values, dt, transposed=True)
 
-    def solve(self, values: Array, c: float) -> None:
+    def solve(self, program: Program, values: Array, c: float) -> None:
         if len(self._swept) == 1:
-            self._swept[0]._solve_in_place(values, c, transposed=True)
+            self._swept[0]._solve_in_place(program, values, c, transposed=True)
         else:
-            values[:] = self._product("solve", c, values)
+            program.add_python(functools.partial(self._replace, "solve", values, c))
 
-    def add_applied(self, values: Array, out: Array, scale: float) -> None:
-        out += scale * self._product("apply", 1.0, values)
+    def add_applied(self, program: Program, values: Array, out: Array, scale: float) -> None:
+        program.add_python(functools.partial(self._add, values, out, scale))
+
+    def _replace(self, method: str, values: Array, share: float, dt: float) -> None:
+        values[:] = self._product(method, share * dt, values)
+
+    def _add(self, values: Array, out: Array, share: float, dt: float) -> None:
+        out += share * dt * self._product("apply", 1.0, values)
 
     def _product(self, method: str, size: float, values: Array) -> Array:
         if (method, size) not in self._matrices:
@@ -75,11 +82,13 @@ class TransposedLeg(LegOperator):
 
     def _matrix(self, operator: LegOperator, method: str, size: float) -> Array:
         operator.time = self.time
-        matrix = np.eye(len(self.setup.grid.spots))[:, None, :]
+        nodes, program = len(self.setup.grid.spots), Program(self.setup._workers)
+        matrix = np.eye(nodes).reshape(nodes, 1, nodes)
         if method == "apply":
             identity, matrix = matrix, np.zeros_like(matrix)
-            operator.add_applied(identity, matrix, size)
+            operator.add_applied(program, identity, matrix, size)
         else:
-            getattr(operator, method)(matrix, size)
+            getattr(operator, method)(program, matrix, size)
+        program.run()
         matrix[np.abs(matrix) < 1e-100] = 0.0  # They would breed slow subnormal numbers.
         return matrix[:, 0]

@@ -4,34 +4,33 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from pidesplit.engine.forward._transposed_diffusion import TransposedDiffusion
 from pidesplit.engine.forward._transposed_leg import TransposedLeg
 from pidesplit.engine.plan._step_selection import Choice
-from pidesplit.engine.stepping._directions import Directions
+from pidesplit.engine.stepping._directions import AtOnce, Directions
 from pidesplit.engine.stepping._jump_operator import LegOperator
 from pidesplit.engine.stepping._operators import Operators
 from pidesplit.engine.stepping._time_step import TimeStep
 from pidesplit.numerics import Array, SpotGrid
-from pidesplit.schemes import BUILT_IN
+from pidesplit.numerics._program import Program
 
 
 class _TransposedDirections(Directions):
     """The same solves in the other order."""
 
     def solve(self, f: Array, out: Array, c: float, u: Array, add: bool) -> None:
-        self._check(f, out, u)
+        program = self.program
         if out is not f:
-            out[:] = f
-        self._diffusion.solve_variances(out, float(c), None)
-        self._diffusion.solve_spot(out, out, float(c))
+            program.add_python(lambda _: np.copyto(out, f))
+        self._diffusion.solve_variances(program, out, c, None)
+        self._diffusion.solve_spot(program, out, out, c)
         for leg in reversed(self._separate):
-            leg.solve(out, float(c))
+            leg.solve(program, out, c)
         if add:
-            u += out
+            program.add_python(lambda _: np.add(u, out, out=u))
 
 
 class _TransposedStep(TimeStep):
@@ -51,17 +50,24 @@ class _TransposedStep(TimeStep):
     def _change(self) -> Array:
         return np.zeros_like(self._arrays[0])
 
-    def _diffuse(self, dt: float, damped: bool, *_: Any) -> None:
+    def _record(self, program: Program, damped: bool) -> None:
+        """For our own schemes A is the identity."""
         terms, (p, f, work), change = self._terms, self._arrays, self._change
+        terms.program = program
         if damped:
-            terms.solve(p, change, dt, p, False)
+            terms.solve(p, change, 1.0, p, False)
         else:
-            change[:], f[:] = 0.0, p
-            self._run_scheme(change, f, work, dt)
-            if not any(self._adi is each for each in BUILT_IN):  # For ours, A is the identity.
-                f[:] = 0.0
-                self._run_scheme(p, f, work, dt)
-        terms.apply(change, p, 1.0, dt, dt)
+            program.add_python(lambda _: (change.fill(0.0), np.copyto(f, p)))
+            self._adi.step(terms, change, f, work, 1.0, self._theta)
+        terms.apply(change, p, 1.0)
+
+    def _step_at_once(self, dt: float) -> None:
+        (p, f, _), change = self._arrays, self._change
+        change[:], f[:] = 0.0, p
+        self._run_plugin(change, dt)
+        f[:] = 0.0
+        self._run_plugin(p, dt)
+        AtOnce(self._terms, self._workers).apply(change, p, 1.0, dt, dt)
 
 
 class TransposedOperators(Operators):

@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pidesplit.engine.grids._interpolation import POINTS, centred_start, lagrange_weights
+from pidesplit.engine.grids._interpolation import POINTS, weights_at
 from pidesplit.model import Factor
 from pidesplit.numerics import Array
-from pidesplit.numerics._adi_kernels import mixed_stencil
-from pidesplit.numerics._jit import kernel
+from pidesplit.numerics._stencil_kernels import generator_band, mixed_band
 
 # Today's state is made a node if that stretches the map by less than this.
 _MOST_BEND = 2.0
@@ -57,55 +56,29 @@ class FactorAxis:
         return math.asinh((coordinate - self._span.centre) / self._span.width)
 
 
-def factor_stencils(factor: Factor, states: Array, rooted: bool) -> Array:
-    """The stencils of the factor's generator and of its part of the mixed term, shape (3 + 5, n).
+def factor_bands(factor: Factor, states: Array, rooted: bool) -> Array:
+    """The bands of the factor's generator and of its part of the mixed term, shape (2, 5, n).
 
     The first is exact on 1, y and y^2. If a leg runs at the root of the variance (`rooted`), the
     solution has a y^(3/2) term, and exactness on that instead keeps second order whether or not
-    the factor reaches 0. The two end rows are one-sided, and hold any inward drift alone.
+    the factor reaches 0.
     """
-    zero = np.zeros(states.size)
-    drift, noise = zero + factor.drift(states), zero + factor.noise(states)
-    drift[0], drift[-1] = max(drift[0], 0.0), min(drift[-1], 0.0)
-    own = _generator(states, 1.5 if rooted and states[0] >= 0 else 2.0, drift, noise)
-    covariance = factor.rho * noise * np.sqrt(factor.variance(states))
-    return np.concatenate((own, mixed_stencil(states, covariance)))
-
-
-@kernel
-def _generator(states: Array, power: float, drift: Array, noise: Array) -> Array:
-    stencils = np.empty((3, states.size))
-    for j, state in enumerate(states):
-        centre = min(max(j, 1), states.size - 2)
-        below, middle, above = states[centre - 1], states[centre], states[centre + 1]
-        # Slopes over the two cells, of a value and of y^power.
-        left, right = 1 / (middle - below), 1 / (above - middle)
-        left_power = (middle**power - below**power) * left
-        right_power = (above**power - middle**power) * right
-        power_slope = power * state ** (power - 1)
-        spreading = 0.0
-        if j == centre:
-            spreading = noise[j] ** 2 / 2 * power * (power - 1) * state ** (power - 2)
-        for k, (slope, kink) in enumerate(((-left, left), (left, -left - right), (0.0, right))):
-            bend = kink / (right_power - left_power)
-            stencils[k, j] = (
-                drift[j] * (slope + (power_slope - left_power) * bend) + spreading * bend
-            )
-    return stencils
+    terms, bands = np.empty((3, states.size)), np.zeros((2, 5, states.size))
+    terms[0], terms[1] = factor.drift(states), factor.noise(states)
+    terms[2] = factor.rho * terms[1] * np.sqrt(factor.variance(states))
+    generator_band(states, 1.5 if rooted and states[0] >= 0 else 2.0, terms[0], terms[1], bands[0])
+    mixed_band(states, terms[2], bands[1])
+    return bands
 
 
 def weights_at_start(factor: Factor, states: Array) -> Array:
     """The weights of the value and of its derivative at today's state, shape (2, n), by
     interpolation in the factor's coordinate."""
     coordinates, today = factor.coordinate(states), float(factor.coordinate(factor.start))
-    points = min(POINTS, states.size)
-    start = centred_start(coordinates, today, points)
-    near = slice(start, start + points)
-    weights = np.zeros((2, states.size))
-    weights[:, near] = lagrange_weights(coordinates[near], today)[:2]
+    weights = weights_at(coordinates, today, POINTS)[:2]
     if today > coordinates[1]:
         weights[1] /= weights[1] @ states
     else:  # The coordinate can be singular at the bottom.
         weights[1] = 0.0
-        weights[1, :3] = lagrange_weights(states[:3], factor.start)[1]
+        weights[1, :3] = weights_at(states[:3], factor.start, 3)[1]
     return weights

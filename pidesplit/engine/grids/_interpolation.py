@@ -2,36 +2,66 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 
 from pidesplit.numerics import Array
-from pidesplit.numerics._jit import kernel
+from pidesplit.numerics._jit import inner, kernel
 
 POINTS = 6
 # A stencil is moved off centre only if that makes it this many times smoother.
 _SMOOTHER = 8.0
 
 
-@kernel
-def lagrange_weights(nodes: Array, x: float) -> Array:
-    """The weights of the value and of its first two derivatives at x, shape (3, nodes)."""
-    weights = np.empty((3, nodes.size))
-    for j in range(nodes.size):
-        value, first, second = 1.0, 0.0, 0.0
-        for k in range(nodes.size):
-            if k != j:
-                scale = 1 / (nodes[j] - nodes[k])
-                second = (second * (x - nodes[k]) + 2 * first) * scale
-                first = (first * (x - nodes[k]) + value) * scale
-                value *= (x - nodes[k]) * scale
-        weights[0, j], weights[1, j], weights[2, j] = value, first, second
+def weights_at(nodes: Array, x: float, points: int) -> Array:
+    """The weights of the value and of its first two derivatives at x, shape (3, nodes). They are 0
+    but at this many `points` around x."""
+    weights = np.zeros((3, nodes.size))
+    _fill_weights(nodes, x, min(points, nodes.size), weights)
     return weights
 
 
-@kernel
-def centred_start(nodes: Array, x: float, points: int) -> int:
+def read_lines(nodes: Array, lines: Array, targets: Array) -> Array:
+    """The first of `lines`, its two derivatives and the other lines at each target, as rows.
+
+    The quintic's stencil shifts to one side of a kink, so that Greeks do not oscillate there.
+    """
+    result = np.zeros((2 + len(lines), targets.size))
+    _read_lines(nodes, np.ascontiguousarray(lines), targets, result)
+    return result
+
+
+def resampling(nodes: Array, targets: Array) -> tuple[Any, Array]:
+    """The nodes and the weights of cubic interpolation at each target, each of shape (targets, 4).
+    It is linear below the first node."""
+    places, weights = np.zeros((targets.size, 4), np.int64), np.zeros((targets.size, 4))
+    _fill_resampling(nodes, targets, places, weights)
+    return places, weights
+
+
+def resample(nodes: Array, values: Array, targets: Array) -> Array:
+    """Along the first axis."""
+    places, weights = resampling(nodes, targets)
+    return sum(weights[:, j, None, None] * values[places[:, j]] for j in range(4))  # type: ignore[return-value]
+
+
+@inner
+def _lagrange(nodes: Array, start: int, stop: int, j: int, x: float) -> tuple[float, float, float]:
+    """The weight of node j among these in the value and its first two derivatives at x."""
+    value, first, second = 1.0, 0.0, 0.0
+    for k in range(start, stop):
+        if k != j:
+            scale, gap = 1 / (nodes[j] - nodes[k]), x - nodes[k]
+            second = (second * gap + 2 * first) * scale
+            first = (first * gap + value) * scale
+            value *= gap * scale
+    return value, first, second
+
+
+@inner
+def _centred_start(nodes: Array, x: float, points: int) -> int:
     low, high = 0, nodes.size  # np.searchsorted takes longer to compile than all of this file.
     while low < high:
         middle = (low + high) // 2
@@ -40,55 +70,43 @@ def centred_start(nodes: Array, x: float, points: int) -> int:
 
 
 @kernel
-def _roughness(nodes: Array, values: Array) -> float:
-    """The size of the highest divided difference."""
-    table = values.copy()
-    for order in range(1, nodes.size):
-        for j in range(nodes.size - order):
-            table[j] = (table[j + 1] - table[j]) / (nodes[j + order] - nodes[j])
-    return abs(table[0])
+def _fill_weights(nodes: Array, x: float, points: int, weights: Array) -> None:
+    start = _centred_start(nodes, x, points)
+    for j in range(start, start + points):
+        weights[0, j], weights[1, j], weights[2, j] = _lagrange(nodes, start, start + points, j, x)
 
 
 @kernel
-def read_line(nodes: Array, values: Array, other: Array, targets: Array) -> Array:
-    """The value, its two derivatives and `other` at each target, shape (4, targets).
-
-    The quintic's stencil shifts to one side of a kink, so that Greeks do not oscillate there.
-    """
+def _read_lines(nodes: Array, lines: Array, targets: Array, result: Array) -> None:
     points = min(POINTS, nodes.size)
-    result = np.zeros((4, targets.size))
-    for t, x in enumerate(targets):
-        centre = best = centred_start(nodes, x, points)
-        least = _roughness(nodes[centre : centre + points], values[centre : centre + points])
-        least /= _SMOOTHER
+    for t in range(targets.size):
+        x = targets[t]
+        centre = best = _centred_start(nodes, x, points)
+        least = math.inf
         for start in range(max(centre - 3, 0), min(centre + 3, nodes.size - points) + 1):
-            if nodes[start] <= x <= nodes[start + points - 1]:
-                rough = _roughness(nodes[start : start + points], values[start : start + points])
-                if rough < least:
+            if start == centre or nodes[start] <= x <= nodes[start + points - 1]:
+                rough = 0.0  # The highest divided difference.
+                for j in range(start, start + points):
+                    gaps = 1.0
+                    for k in range(start, start + points):
+                        gaps *= nodes[j] - nodes[k] if k != j else 1.0
+                    rough += (lines[0, j] - lines[0, start]) / gaps
+                rough = abs(rough) / (_SMOOTHER if start == centre else 1.0)
+                if rough < least or (rough == least and start == centre):
                     best, least = start, rough
-        weights = lagrange_weights(nodes[best : best + points], x)
-        for j in range(points):
-            for order in range(3):
-                result[order, t] += weights[order, j] * values[best + j]
-            result[3, t] += weights[0, j] * other[best + j]
-    return result
+        for j in range(best, best + points):
+            value, first, second = _lagrange(nodes, best, best + points, j, x)
+            result[1, t] += first * lines[0, j]
+            result[2, t] += second * lines[0, j]
+            for line in range(len(lines)):
+                result[line + 2 if line else 0, t] += value * lines[line, j]
 
 
 @kernel
-def resampling(nodes: Array, targets: Array) -> tuple[Any, Array]:
-    """The nodes and the weights of cubic interpolation at each target, each of shape (targets, 4).
-    It is linear below the first node."""
-    places, weights = np.zeros((targets.size, 4), np.int64), np.zeros((targets.size, 4))
-    for t, x in enumerate(targets):
-        points = min(4, nodes.size) if x > nodes[0] else 2
-        start = centred_start(nodes, x, points)
-        found = lagrange_weights(nodes[start : start + points], x)
+def _fill_resampling(nodes: Array, targets: Array, places: Any, weights: Array) -> None:
+    for t in range(targets.size):
+        points = min(4, nodes.size) if targets[t] > nodes[0] else 2
+        start = _centred_start(nodes, targets[t], points)
         for j in range(points):
-            places[t, j], weights[t, j] = start + j, found[0, j]
-    return places, weights
-
-
-def resample(nodes: Array, values: Array, targets: Array) -> Array:
-    """Along the first axis."""
-    places, weights = resampling(nodes, targets)
-    return sum(weights[:, j, None, None] * values[places[:, j]] for j in range(4))  # type: ignore[return-value]
+            places[t, j] = start + j
+            weights[t, j] = _lagrange(nodes, start, start + points, start + j, targets[t])[0]

@@ -64,9 +64,10 @@ class SpotAxis:
         self._knots = np.array([indices, [self._position(self._nodes[i]) for i in indices]])
 
     def spots(self, multiple: int) -> Array:
-        targets = _monotone_cubic(self._knots, multiple)
-        ends = math.log(self._nodes[0]), math.log(self._nodes[self.unit])
-        spots = np.exp(_invert(self._clusters, targets, *ends))
+        spots = np.empty(self.unit * multiple + 1)
+        _monotone_cubic(self._knots, multiple, spots)
+        _invert(self._clusters, math.log(self._nodes[0]), math.log(self._nodes[self.unit]), spots)
+        np.exp(spots, out=spots)
         for index, spot in self._nodes.items():
             spots[index * multiple] = spot
         return spots
@@ -92,29 +93,30 @@ class EvenAxis:
 
 
 @kernel
-def _monotone_cubic(knots: Array, multiple: int) -> Array:
+def _monotone_cubic(knots: Array, multiple: int, result: Array) -> None:
     """Fritsch and Butland's C1 curve through (whole x, rising y), at steps of 1 / multiple.
 
     SciPy's takes a tenth of a whole 2-D price to build.
     """
-    x, y = knots[0], knots[1]
-    last = x.size - 1
-    slopes = np.empty(x.size)
-    slopes[0] = slopes[1] = after = (y[1] - y[0]) / (x[1] - x[0])
-    for i in range(1, last):
-        before, after = after, (y[i + 1] - y[i]) / (x[i + 1] - x[i])
-        share = (1 + (x[i + 1] - x[i]) / (x[i + 1] - x[i - 1])) / 3
-        slopes[i] = 1 / (share / before + (1 - share) / after)
-    slopes[0], slopes[last] = (3 * slopes[0] - slopes[1]) / 2, (3 * after - slopes[last - 1]) / 2
-    result = np.empty(int(x[last]) * multiple + 1)
+    last = knots.shape[1] - 1
+    slope = 0.0
     for i in range(last):
-        width, rise = x[i + 1] - x[i], y[i + 1] - y[i]
-        leaving, arriving = width * slopes[i] - rise, width * slopes[i + 1] - rise
+        x, y = knots[0, i], knots[1, i]
+        width, rise = knots[0, i + 1] - x, knots[1, i + 1] - y
+        own = rise / width
+        if i + 1 < last:
+            onward = knots[0, i + 2] - knots[0, i + 1]
+            share = (1 + onward / (width + onward)) / 3
+            end = 1 / (share / own + (1 - share) * onward / (knots[1, i + 2] - knots[1, i + 1]))
+        else:
+            end = (3 * own - slope) / 2 if i else own
+        slope = slope if i else (3 * own - end) / 2
+        leaving, arriving = width * slope - rise, width * end - rise
         for k in range(int(width) * multiple + 1):
             t = k / (width * multiple)
             bend = (1 - t) * ((1 - t) * leaving - t * arriving)
-            result[int(x[i]) * multiple + k] = y[i] + t * (rise + bend)
-    return result
+            result[int(x) * multiple + k] = y + t * (rise + bend)
+        slope = end
 
 
 @kernel
@@ -134,21 +136,20 @@ def _position(clusters: Array, x: float) -> tuple[float, float]:
 
 
 @kernel
-def _invert(clusters: Array, targets: Array, first: float, last: float) -> Array:
-    """Newton's method from each node to the next, with bisection as a guard."""
-    result = np.empty_like(targets)
+def _invert(clusters: Array, first: float, last: float, result: Array) -> None:
+    """Replace each position by its log spot: Newton's method from each node to the next, with
+    bisection as a guard."""
     result[0], result[-1] = first, last
-    for i in range(1, targets.size - 1):
+    for i in range(1, result.size - 1):
         low, high = result[i - 1], last
         x = 2 * low - result[i - 2] if i > 1 else high
         for _ in range(100):
             if not low < x < high:
                 x = (low + high) / 2
             value, slope = _position(clusters, x)
-            miss = value - targets[i]
+            miss = value - result[i]
             if abs(miss) < 1e-10:
                 break
             low, high = (low, x) if miss > 0 else (x, high)
             x -= miss / slope
         result[i] = x
-    return result

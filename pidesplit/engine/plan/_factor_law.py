@@ -11,10 +11,10 @@ import numpy as np
 
 from pidesplit._inputs.errors import MISSING, InputError
 from pidesplit.engine.grids._factor_axis import FactorAxis, FactorRange
+from pidesplit.engine.plan._chain import chain_laplace
 from pidesplit.engine.plan._periods import Period
 from pidesplit.model import Factor
 from pidesplit.numerics import Array
-from pidesplit.numerics._jit import kernel
 
 _PATH_STEPS = 6
 # A range is paced out in this many strides, and up to the second number where the noise grows.
@@ -114,9 +114,7 @@ class FactorLaw:
             raise InputError("model.diffusion", self.factor, rule)
         usable = rates * terms[:, 2].max() < _MOST_EXPONENT
         logs = np.full(rates.size, np.inf)
-        logs[usable] = _chain_laplace(
-            states, terms, self.factor.start, rates[usable], tilts[usable]
-        )
+        logs[usable] = chain_laplace(states, terms, self.factor.start, rates[usable], tilts[usable])
         return logs
 
     def _reach(self, start: float, distance: float) -> float:
@@ -181,61 +179,3 @@ def _coordinate_noise(factor: Factor, state: float) -> float:
 def _slope(factor: Factor, function: Callable[[float], Any], state: float) -> float:
     step = 1e-4 * min(state - factor.limits[0], factor.limits[1] - state, max(abs(state), 1e-2))
     return float(function(state + step) - function(state - step)) / (2 * step)
-
-
-@kernel
-def _chain_laplace(states: Array, terms: Array, start: float, rates: Array, tilts: Array) -> Array:
-    """Implicit Euler steps back from maturity. `terms[step]` holds the integrals over the step of
-    the drift, the squared noise, the variance and the covariance. A positive rate is taken exactly
-    after each step, since an implicit step would blow up too soon."""
-    last, count = states.size - 1, rates.size
-    u, upper, logs = np.ones((last + 1, count)), np.zeros((last + 1, count)), np.zeros(count)
-    growth, largest = np.empty((last + 1, count)), np.empty(count)
-    for step in range(len(terms) - 1, -1, -1):
-        for j in range(last + 1):
-            drift, noise, variance, covariance = (
-                terms[step, 0, j],
-                terms[step, 1, j],
-                terms[step, 2, j],
-                terms[step, 3, j],
-            )
-            if step == len(terms) - 1 or abs(variance - terms[step + 1, 2, j]) > 1e-9 * variance:
-                for k in range(count):
-                    growth[j, k] = math.exp(rates[k] * variance) if rates[k] > 0 else 1.0
-            left = 1 / (states[j] - states[j - 1]) if j else 0.0
-            right = 1 / (states[j + 1] - states[j]) if j < last else 0.0
-            across = 1 / (states[min(j + 1, last)] - states[max(j - 1, 0)])
-            inner, before = 0 < j < last, max(j - 1, 0)
-            for k in range(count):
-                pull = drift + tilts[k] * covariance
-                # Central differences, with just the extra noise that keeps the rates positive.
-                down = max(inner * noise * across * left - pull * across, -pull * left, 0.0) * (
-                    j > 0
-                )
-                up = max(inner * noise * across * right + pull * across, pull * right, 0.0) * (
-                    j < last
-                )
-                pivot = 1 / (
-                    1 + down + up - min(rates[k], 0.0) * variance - down * upper[before, k]
-                )
-                u[j, k] = (u[j, k] * growth[j, k] + down * u[before, k]) * pivot
-                upper[j, k] = up * pivot
-        for k in range(count):
-            largest[k] = u[last, k]
-        for j in range(last - 1, -1, -1):
-            for k in range(count):
-                u[j, k] += upper[j, k] * u[j + 1, k]
-                largest[k] = max(largest[k], u[j, k])
-        for k in range(count):
-            logs[k] += math.log(largest[k])
-            largest[k] = 1 / largest[k]
-        for j in range(last + 1):
-            for k in range(count):
-                u[j, k] = u[j, k] * largest[k] + 1e-200
-    cell = 0
-    while cell < last - 1 and states[cell + 1] < start:
-        cell += 1
-    share = (start - states[cell]) / (states[cell + 1] - states[cell])
-    for k in range(count):
-        logs[k] += (1 - share) * math.log(u[cell, k]) + share * math.log(u[cell + 1, k])
-    return logs

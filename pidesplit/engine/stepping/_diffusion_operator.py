@@ -2,35 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from pidesplit.numerics import Array, SpotGrid, SweepOperator
 from pidesplit.numerics import _adi_kernels as kernels
 from pidesplit.numerics._coupled import CoupledLines
-from pidesplit.numerics._exercise_kernel import (
-    blocks_of,
-    solve_line_with_exercise,
-    solve_with_exercise,
-)
-from pidesplit.numerics._meter import NANOSECONDS_A_UNIT
-from pidesplit.numerics._workers import Workers
+from pidesplit.numerics._exercise_kernel import exercise_room, solve_with_exercise
+from pidesplit.numerics._lanes import WIDTH, blocks_of
+from pidesplit.numerics._program import Factorisations, Program
+from pidesplit.numerics._stencil_kernels import mixed_band, spot_stencils
 
-_NO_AXIS = np.zeros((8, 1))
 _NO_TOTAL = np.empty((0, 1, 1))
-_KEPT_FACTOR_BYTES = 1_000_000
-_SETUP_NANOSECONDS = 60_000
+_KEPT_FACTOR_BYTES = 4_000_000
 
 
 class DiffusionOperator:
     """F_x = volatility^2 V / 2 S^2 d2/dS2 + drift S d/dS - rate, where V is the sum of the
     variances, or 1 with none. F_R and F_L move the variances, and F_0 holds the mixed terms.
-    Central differences, second order.
+    Central differences, second order. Each method adds its calls to a program.
 
     Args:
-        stencils: of each variance axis, from `factor_stencils`.
+        bands: of the variance axes, from `plane_bands`; None if there are none.
         variance, drift: for each line, shape (rows, columns).
         volatility, viscosity: for each spot node. `viscosity` is an extra factor on S^2 d2/dS2.
         discounted: the absorbing ends, 0 or -1, whose values are discounted all the same.
@@ -39,73 +33,68 @@ class DiffusionOperator:
     def __init__(
         self,
         grid: SpotGrid,
-        stencils: Sequence[Array],
+        bands: Array | None,
         variance: Array,
         drift: Array,
         volatility: Array,
         viscosity: Array | None,
         rate: float,
         discounted: Sequence[int],
-        workers: Workers,
     ) -> None:
-        self._workers, self._grid, self._shape = workers, grid, variance.shape
-        self._nodes = nodes = grid.spots.size
-        self.shape = nodes, *variance.shape
-        self._live = int(grid.absorbing[0]), nodes - grid.absorbing[1]
-        self._stencils = (_NO_AXIS, _NO_AXIS, *stencils)[-2:]
-        curvature = grid.kinks * grid.inverse_mass
-        constant = np.zeros_like(curvature) if viscosity is None else viscosity * curvature
-        constant[1, slice(*self._live)] -= rate
+        self._grid, self._bands, nodes = grid, bands, grid.spots.size
+        self.shape, self._lines = (nodes, *variance.shape), variance.size
+        self._live = int(grid.absorbing[0]), nodes - 1 - grid.absorbing[1]
+        rates, spot = np.zeros(nodes), np.zeros((nodes, 3, 4))
+        viscosity = rates.copy() if viscosity is None else viscosity
+        rates[self._live[0] : self._live[1] + 1] = rate
         for end in discounted:
-            constant[1, end] -= rate
-        terms = np.array((volatility**2 / 2 * curvature, grid.slopes, constant))
-        spot = terms.transpose(2, 0, 1).copy()
-        self._spot = spot, variance.ravel(), drift.ravel()
-        self._lines = variance.size
-        workers.meter.spend((_SETUP_NANOSECONDS + 100 * nodes) / NANOSECONDS_A_UNIT)
-        self._cost = 4 + 3 / self._lines
-        self._apply: Callable[..., None] = kernels.apply_line
-        self._terms: tuple[Any, ...] = self._spot
-        self._solve, self._solve_above = kernels.solve_line, solve_line_with_exercise
-        if stencils:
-            self._mixed = kernels.mixed_stencil(grid.spots, volatility * grid.spots)
-            self._apply = kernels.apply_diffusion
-            self._terms += self._mixed, *self._stencils, self._live
-            self._solve, self._solve_above = kernels.solve_spot, solve_with_exercise
-        self._pivots: dict[float, Array] = {}
-        self._variance_factors: tuple[Any, ...] = (None,)
-
-    def apply(self, values: Array, out: Array, weights: tuple[float, float, float, float]) -> None:
-        """out = keep out + (direct (F - F_0) + mixed F_0 + shift) values, by these `weights`."""
-        self._workers.run(self._apply, self._nodes, self._cost, values, out, weights, *self._terms)
-
-    def solve_variances(self, values: Array, c: float, total: Array | None) -> None:
-        """values = (I - c F_R)^-1 (I - c F_L)^-1 values, and total += values."""
-        if self._lines > 1:
-            by_row, by_column = self._factors_for(c)
-            total = _NO_TOTAL if total is None else total
-            self._workers.run(
-                kernels.solve_variance, self._nodes, 3.0, values, total, by_row, by_column
-            )
-        elif total is not None:
-            total += values
-
-    def solve_spot(self, values: Array, out: Array, c: float) -> None:
-        """out = (I - c F_x)^-1 values."""
-        pivots = self._pivots[c] if c in self._pivots else self._factorise(c)
-        self._workers.run(
-            self._solve,
-            self._lines,
-            2 + 7 / self._lines,
-            values,
-            out,
-            pivots,
-            c,
-            *self._spot,
+            rates[end] = rate
+        spot_stencils(
+            grid.kinks, grid.slopes, grid.inverse_mass, volatility, viscosity, rates, spot
         )
+        self._spot = spot, variance.ravel(), drift.ravel()
+        self._mixed = np.zeros((5, nodes))
+        if bands is not None:
+            mixed_band(grid.spots, volatility * grid.spots, self._mixed)
+        shape = blocks_of(self._lines), nodes, 1 if bands is None else WIDTH
+        self._pivots = Factorisations(shape, _KEPT_FACTOR_BYTES)
+
+    def apply(
+        self, program: Program, values: Array, given: Array, out: Array, weights: kernels.Weights
+    ) -> None:
+        """out = (keep + dt gain) given + (dt direct (F - F_0) + dt mixed F_0 + shift) values, by
+        these `weights`."""
+        terms, cost = (values, given, out, weights, *self._spot), 4 + 3 / self._lines
+        if self._bands is None:
+            program.add(kernels.apply_line, len(values), cost, 0, *terms)
+        else:
+            more = self._mixed, self._bands, *self._live
+            program.add(
+                kernels.apply_diffusion, len(values), cost, kernels.APPLY_ROOM, *terms, *more
+            )
+
+    def solve_variances(
+        self, program: Program, values: Array, c: float, total: Array | None
+    ) -> None:
+        """values = (I - c F_R)^-1 (I - c F_L)^-1 values, and total += values."""
+        nodes, rows, columns = self.shape
+        if self._bands is not None:
+            terms = values, _NO_TOTAL if total is None else total, self._bands, c
+            room = kernels.variance_room(rows, columns)
+            program.add(kernels.solve_variance, nodes, 3.0, room, *terms)
+        elif total is not None:
+            program.add(kernels.add_line, nodes, 0.0, 0, values, total)
+
+    def solve_spot(self, program: Program, values: Array, out: Array, c: float) -> None:
+        """out = (I - c F_x)^-1 values."""
+        pivots = self._pivots.room_for(c)
+        solve = kernels.solve_line if self._bands is None else kernels.solve_spot
+        cost, room = 2 + 7 / self._lines, WIDTH * len(values)
+        program.add(solve, len(pivots), cost, room, values, out, pivots, c, *self._spot)
 
     def solve_spot_above(
         self,
+        program: Program,
         values: Array,
         out: Array,
         c: float,
@@ -116,43 +105,22 @@ class DiffusionOperator:
         dt: float,
     ) -> None:
         """`solve_spot`, with `multiplier` and `source` corrected so that total + out >= payoff."""
-        # Eliminate towards the end that pays more, where exercise is likely.
-        low, high = payoff[1], payoff[-2]
-        self._workers.run(
-            self._solve_above,
-            blocks_of(self._lines),
-            10 + 35 / self._lines,
-            values,
-            out,
-            total,
-            source,
-            multiplier,
-            payoff,
-            dt,
-            c,
-            *self._spot,
-            1 if high > low else -1,
-            1e-11 * dt * min(abs(high - low), 1.0),
-        )
+        terms = values, out, total, source, multiplier, payoff, c, *self._spot, dt
+        cost, room = 10 + 35 / self._lines, exercise_room(len(values))
+        program.add(solve_with_exercise, blocks_of(self._lines), cost, room, *terms)
 
     def coupled_with(self, legs: Sequence[SweepOperator]) -> CoupledLines:
         spot, variance, drift = self._spot
         weights = np.column_stack((variance, drift, np.ones_like(drift)))
-        stencils = spot.transpose(1, 2, 0)
-        return CoupledLines(self._grid, stencils, weights, legs, self._shape, self._workers)
+        stencils = spot[:, :, :3].transpose(1, 2, 0)
+        return CoupledLines(self._grid, stencils, weights, legs, self.shape[1:])
 
-    def _factors_for(self, c: float) -> tuple[Any, ...]:
-        if c != self._variance_factors[0]:
-            factors = (kernels.factorise_variance(axis[:3], c) for axis in self._stencils)
-            self._variance_factors = c, *factors
-        return self._variance_factors[1:]
 
-    def _factorise(self, c: float) -> Array:
-        room = min(max(_KEPT_FACTOR_BYTES // (8 * self._nodes * self._lines), 1), 8)
-        if len(self._pivots) >= room:
-            pivots = self._pivots.pop(next(iter(self._pivots)))
-        else:
-            pivots = np.empty((self._nodes, self._lines))
-        self._workers.run(kernels.factorise_spot, self._lines, 2.0, pivots, c, *self._spot)
-        self._pivots[c] = pivots
-        return pivots
+def plane_bands(by_axis: Sequence[Array]) -> Array | None:
+    """Each variance axis's bands, from `factor_bands`, at every line."""
+    if len(by_axis) < 2:
+        return by_axis[0][None] if by_axis else None
+    by_row, by_column = by_axis
+    bands = np.empty((2, 2, 5, by_row.shape[-1], by_column.shape[-1]))
+    bands[0], bands[1] = by_column[:, :, None], by_row[..., None]
+    return bands.reshape(2, 2, 5, -1)

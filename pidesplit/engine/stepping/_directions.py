@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ import numpy as np
 from pidesplit.engine.stepping._diffusion_operator import DiffusionOperator
 from pidesplit.engine.stepping._jump_operator import LegOperator
 from pidesplit.numerics import Array
+from pidesplit.numerics._program import Program
+from pidesplit.numerics._workers import Workers
 
 _FLOAT = np.dtype(float)
 
@@ -25,35 +28,91 @@ class Floor(NamedTuple):
 
 class Directions:
     """The `Terms` of the diffusion and of `legs` that are directions of their own. If `coupled`,
-    the legs that run on sweeps join the spot direction instead. An explicit leg is part of F_0."""
+    the legs that run on sweeps join the spot direction instead. An explicit leg is part of F_0.
+
+    The methods do no arithmetic: they add calls to `program`, which `begin` starts.
+    """
+
+    program: Program
 
     def __init__(
         self, diffusion: DiffusionOperator, legs: Sequence[LegOperator], coupled: bool = False
     ) -> None:
-        self._diffusion, self._legs, self._shape = diffusion, legs, diffusion.shape
+        self._diffusion, self._legs, self.shape = diffusion, legs, diffusion.shape
         self._separate = [leg for leg in legs if leg.is_direction(coupled)]
         joined = [sweep for leg in legs if coupled for sweep in leg.sweeps]
         self._lines = diffusion.coupled_with(joined) if joined else None
         self._floor: Floor | None = None
-        self._dt = 0.0
-        # The engine's own arrays by their ids. Holding them keeps the ids from being reused.
-        self._sound: dict[int, Array] = {}
-
-    def trust(self, *arrays: Array) -> None:
-        self._sound = {id(array): array for array in arrays}
 
     def begin(
-        self, u: Array, f: Array, dt: float, source: Array | None, floor: Floor | None
+        self,
+        program: Program,
+        u: Array,
+        f: Array,
+        dt: float,
+        source: Array | None,
+        floor: Floor | None,
     ) -> None:
         """Start a step, with f = dt (F u + source + the floor's multiplier)."""
-        self._floor, self._dt = floor, dt
-        if floor is not None:
-            f[:] = floor.multiplier if source is None else floor.multiplier + source
-        elif source is not None:
-            f[:] = source
-        self._diffusion.apply(u, f, (0.0 if floor is None and source is None else dt, dt, dt, 0.0))
+        self.program, self._floor, self._dt = program, floor, dt
+        given = floor.multiplier if floor else source
+        if floor and source is not None:
+            program.add_python(lambda _: np.add(floor.multiplier, source, out=f))
+            given = f
+        weights = 0.0, 0.0 if given is None else dt, dt, dt, 0.0
+        self._diffusion.apply(program, u, u if given is None else given, f, weights)
         for leg in self._legs:
-            leg.add_applied(u, f, dt)
+            leg.add_applied(program, u, f, dt)
+
+    def apply(
+        self,
+        values: Array,
+        out: Array,
+        keep: float = 0.0,
+        direct: float = 1.0,
+        mixed: float = 1.0,
+        shift: float = 0.0,
+    ) -> None:
+        self._diffusion.apply(self.program, values, out, out, (keep, 0.0, direct, mixed, shift))
+        for leg in self._legs:
+            if scale := mixed if leg.explicit else direct:
+                leg.add_applied(self.program, values, out, scale)
+
+    def solve(self, f: Array, out: Array, c: float, u: Array, add: bool) -> None:
+        """The variance axes come last. The spot's terms vanish at V = 0, so nothing would damp what
+        a variance solve had first spread there."""
+        program, diffusion, floor, given = self.program, self._diffusion, self._floor, f
+        if out is not f and (self._separate or self._lines is not None):
+            program.add_python(lambda _: np.copyto(out, f))
+            given = out
+        for leg in self._separate:
+            leg.solve(program, out, c)
+        if self._lines is not None:
+            self._lines.solve(program, out, c)
+        if floor is not None:
+            total, (multiplier, payoff, offset) = u, floor
+            if offset is not None:
+                total = self._spare
+                program.add_python(lambda _: np.add(u, offset, out=total))
+            along = c if self._lines is None else 0.0
+            diffusion.solve_spot_above(
+                program, given, out, along, total, f, multiplier, payoff, self._dt
+            )
+        elif self._lines is None:
+            diffusion.solve_spot(program, given, out, c)
+        diffusion.solve_variances(program, out, c, u if add else None)
+
+    @functools.cached_property
+    def _spare(self) -> Array:
+        return np.empty(self.shape)
+
+
+class AtOnce:
+    """The `Terms` that a plugin's scheme is given. Each call is run as it is made, since such a
+    scheme may look at the values, and its arrays are checked, since the kernels check no index."""
+
+    def __init__(self, directions: Directions, workers: Workers) -> None:
+        self._directions, self._workers = directions, workers
 
     def apply(
         self,
@@ -66,39 +125,19 @@ class Directions:
     ) -> None:
         if values is out:
             raise ValueError("apply needs two different arrays")
-        if id(values) not in self._sound or id(out) not in self._sound:
-            self._check(values, out)
-        self._diffusion.apply(values, out, (float(keep), float(direct), float(mixed), float(shift)))
-        for leg in self._legs:
-            if scale := mixed if leg.explicit else direct:
-                leg.add_applied(values, out, float(scale))
+        program = self._program_for(values, out)
+        self._directions.apply(values, out, *map(float, (keep, direct, mixed, shift)))
+        program.run()
 
     def solve(self, f: Array, out: Array, c: float, u: Array, add: bool) -> None:
-        """The variance axes come last. The spot's terms vanish at V = 0, so nothing would damp what
-        a variance solve had first spread there."""
-        sound = self._sound
-        if id(f) not in sound or id(out) not in sound or id(u) not in sound:
-            self._check(f, out, u)
-        diffusion, floor, given, c = self._diffusion, self._floor, f, float(c)
-        if out is not f and (self._separate or self._lines is not None):
-            out[:] = f
-            given = out
-        for leg in self._separate:
-            leg.solve(out, c)
-        if self._lines is not None:
-            self._lines.solve(out, c)
-        if floor is not None:
-            total = u if floor.offset is None else u + floor.offset
-            along = c if self._lines is None else 0.0
-            diffusion.solve_spot_above(
-                given, out, along, total, f, floor.multiplier, floor.payoff, self._dt
-            )
-        elif self._lines is None:
-            diffusion.solve_spot(given, out, c)
-        diffusion.solve_variances(out, c, u if add else None)
+        program = self._program_for(f, out, u)
+        self._directions.solve(f, out, float(c), u, add)
+        program.run()
 
-    def _check(self, *arrays: Array) -> None:
-        """The kernels check no index, and a plugin's scheme may pass arrays of its own."""
+    def _program_for(self, *arrays: Array) -> Program:
+        shape = self._directions.shape
         for array in arrays:
-            if array.shape != self._shape or array.dtype != _FLOAT or not array.flags.c_contiguous:
-                raise ValueError(f"each array must be contiguous floats of shape {self._shape}")
+            if array.shape != shape or array.dtype != _FLOAT or not array.flags.c_contiguous:
+                raise ValueError(f"each array must be contiguous floats of shape {shape}")
+        self._directions.program = Program(self._workers)
+        return self._directions.program

@@ -14,6 +14,7 @@ import numpy as np
 from pidesplit.engine.plan._step_selection import Choice
 from pidesplit.numerics import Array, StepSetup, SweepOperator, TwoSidedOperator
 from pidesplit.numerics._meter import NANOSECONDS_A_UNIT, Exhausted
+from pidesplit.numerics._program import Program
 
 # Over the whole life, on the busiest line. The coarsest grid takes eight steps.
 _MOST_EXPLICIT_NORM = 8.0
@@ -24,7 +25,8 @@ _CALL_WORK = 400
 
 
 class LegOperator:
-    """One leg on one grid. The loop keeps `time` current, for error messages."""
+    """One leg on one grid. Its methods add their calls to a program. The loop keeps `time` current,
+    for error messages."""
 
     def __init__(self, choice: Choice, setup: StepSetup, time: float) -> None:
         self.choice, self.setup, self.time = choice, setup, time
@@ -48,8 +50,9 @@ class LegOperator:
         for teeth in [1.0, -1.0], [1.0, 0.0, -1.0, 0.0]:
             saw = np.resize(teeth, shape[0])[:, None, None] * np.ones(shape)
             saw[:2] = saw[-2:] = 0.0
-            change = np.zeros(shape)
-            self.add_applied(saw, change, maturity)
+            change, program = np.zeros(shape), Program(self.setup._workers)
+            self.add_applied(program, saw, change, maturity)
+            program.run()
             if np.abs(change).max() > _MOST_EXPLICIT_NORM:
                 return
         self.explicit = True
@@ -58,41 +61,36 @@ class LegOperator:
         """Whether an ADI step solves for it alone."""
         return not (self.explicit or (coupled and self.sweeps))
 
-    def advance(self, values: Array, dt: float) -> None:
+    def advance(self, program: Program, values: Array, dt: float) -> None:
         if self._compiled:
-            self._operator._advance_in_place(values, dt)
+            self._operator._advance_in_place(program, values, dt)
         else:
-            self._replace(values, self._checked("advance", values, dt))
+            program.add_python(functools.partial(self._replace, "advance", values, dt))
 
-    def damp(self, values: Array, dt: float) -> None:
+    def damp(self, program: Program, values: Array, dt: float) -> None:
         """Advance by a form that kills high frequencies, and does not lower the global order."""
         if self.setup.pade == (2, 2):
-            self._stiffly_stable.advance(values, dt)
+            self._stiffly_stable.advance(program, values, dt)
         elif self.setup.pade == (1, 2) or getattr(
             self._operator, "damping", not self.has_generator
         ):
-            self.advance(values, dt)
+            self.advance(program, values, dt)
         else:
-            self.solve(values, dt)
+            self.solve(program, values, dt)
 
-    def solve(self, values: Array, c: float) -> None:
+    def solve(self, program: Program, values: Array, c: float) -> None:
         if self._wholly_swept and len(self.sweeps) == 1:
-            self.sweeps[0]._solve_in_place(values, c)
+            self.sweeps[0]._solve_in_place(program, values, c)
         else:
-            self._replace(values, self._checked("solve", values, c))
+            program.add_python(functools.partial(self._replace, "solve", values, c))
 
-    def add_applied(self, values: Array, out: Array, scale: float) -> None:
+    def add_applied(self, program: Program, values: Array, out: Array, scale: float) -> None:
         """out += scale a J values."""
         if self._wholly_swept:
             for sweep in self.sweeps:
-                sweep._add_applied(values, out, scale)
-            return
-        if self.has_generator:
-            change = scale * self._checked("apply", values)
+                sweep._add_applied(program, values, out, scale)
         else:
-            instant = 1e-6
-            change = scale / instant * (self._checked("advance", values, instant) - values)
-        out[self._live] += change[self._live]
+            program.add_python(functools.partial(self._add, values, out, scale))
 
     @functools.cached_property
     def sweeps(self) -> list[SweepOperator]:
@@ -121,8 +119,16 @@ class LegOperator:
             raise self.choice.fault(self.time, f"its {name} is {value!r}, not a finite number")
         return float(value)
 
-    def _replace(self, values: Array, result: Array) -> None:
-        values[self._live] = result[self._live]
+    def _replace(self, method: str, values: Array, share: float, dt: float) -> None:
+        values[self._live] = self._checked(method, values, share * dt)[self._live]
+
+    def _add(self, values: Array, out: Array, share: float, dt: float) -> None:
+        if self.has_generator:
+            change = share * dt * self._checked("apply", values)
+        else:
+            instant = 1e-6
+            change = share * dt / instant * (self._checked("advance", values, instant) - values)
+        out[self._live] += change[self._live]
 
     def _checked(self, method: str, values: Array, *arguments: float) -> Array:
         given = values.view()

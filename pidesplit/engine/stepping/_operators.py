@@ -7,16 +7,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from pidesplit.engine.grids._axes import Axes
-from pidesplit.engine.grids._factor_axis import factor_stencils
+from pidesplit.engine.grids._factor_axis import factor_bands
 from pidesplit.engine.plan._periods import Period
 from pidesplit.engine.plan._plan import Plan
 from pidesplit.engine.plan._step_selection import Choice
-from pidesplit.engine.stepping._diffusion_operator import DiffusionOperator
+from pidesplit.engine.stepping._diffusion_operator import DiffusionOperator, plane_bands
 from pidesplit.engine.stepping._jump_operator import LegOperator
 from pidesplit.engine.stepping._method import Method
 from pidesplit.engine.stepping._time_step import TimeStep
 from pidesplit.model import Factor
 from pidesplit.numerics import Array, SpotGrid
+
+# The work of making a diffusion operator, and for each of its spot nodes.
+_SETUP_WORK, _NODE_WORK = 1500, 2.5
 
 
 class Operators:
@@ -85,30 +88,29 @@ class Operators:
             viscosity = _cutting_loose(grid, period, carry, volatility)
         diffusion = self._diffusion(
             grid,
-            self._stencils,
+            self._bands,
             self._total,
             drift,
             volatility,
             viscosity,
             period.rate - frame.rates[index],
             discounted,
-            self._method.workers,
         )
+        workers = self._method.workers
+        workers.meter.spend(_SETUP_WORK + _NODE_WORK * grid.spots.size)
         schemes = self._method.schemes(legs, self._coupled)
         if self.splitting != "strang":
             self.splitting, self.adi = schemes.splitting.name, schemes.adi.name
         self.first_order |= schemes.first_order
-        return self._time_step(diffusion, legs, schemes, self._coupled, arrays)
+        return self._time_step(diffusion, legs, schemes, self._coupled, arrays, workers)
 
     def _use(self, factors: tuple[Factor, ...]) -> None:
         if factors is self._factors:
             return
         self._factors, self._variances = factors, variances_on(factors, self.states)
         self._total = sum(self._variances.values(), np.full((1, 1), 0.0 if factors else 1.0))
-        self._stencils = [
-            factor_stencils(factor, states, factor.clock in self._rooted)
-            for factor, states in zip(factors, self.states, strict=True)
-        ]
+        pairs = zip(factors, self.states, strict=True)
+        self._bands = plane_bands([factor_bands(x, y, x.clock in self._rooted) for x, y in pairs])
 
 
 def variances_on(factors: Sequence[Factor], states: Sequence[Array]) -> dict[str, Array]:

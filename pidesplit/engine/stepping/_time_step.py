@@ -6,11 +6,16 @@ from collections.abc import Sequence
 
 from pidesplit._inputs.errors import InputError, PluginError
 from pidesplit.engine.stepping._diffusion_operator import DiffusionOperator
-from pidesplit.engine.stepping._directions import Directions, Floor
+from pidesplit.engine.stepping._directions import AtOnce, Directions, Floor
 from pidesplit.engine.stepping._jump_operator import LegOperator
 from pidesplit.engine.stepping._method import Schemes
 from pidesplit.numerics import Array
 from pidesplit.numerics._meter import Exhausted
+from pidesplit.numerics._program import Program
+from pidesplit.numerics._workers import Workers
+from pidesplit.schemes import BUILT_IN
+
+_MOST_KEPT_PROGRAMS = 16
 
 
 class TimeStep:
@@ -29,16 +34,23 @@ class TimeStep:
         schemes: Schemes,
         coupled: bool,
         arrays: tuple[Array, Array, Array],
+        workers: Workers,
     ) -> None:
         splits = bool(schemes.splitting.stages)
-        self.everything = self._directions(diffusion, legs, coupled and not splits)
-        self._terms = self._directions(diffusion, ()) if splits and legs else self.everything
+        self._everything = self._directions(diffusion, legs, coupled and not splits)
+        self._terms = self._directions(diffusion, ()) if splits and legs else self._everything
         self._split = legs if splits else ()
         self._stages = self._in_order(schemes.splitting.stages) if self._split else ((0.0, 1.0),)
         self._adi, self._theta = schemes.adi, schemes.theta
         self._owed, self._just_damped, self._legs_need_damping = 0.0, False, schemes.damps_legs
-        self._arrays = arrays
-        self._terms.trust(*arrays)
+        self._arrays, self._workers = arrays, workers
+        # Our own schemes only call their terms, in proportion to dt, so one pass records them.
+        self._records = any(self._adi is each for each in BUILT_IN)
+        self._source: Array | None = None
+        self._floor: Floor | None = None
+        self._diffusing: dict[bool, Program] = {}
+        # By their lengths, which recur from date to date, so that each keeps its factors.
+        self._jumping: dict[tuple[str, float], Program] = {}
 
     def step(
         self,
@@ -48,51 +60,86 @@ class TimeStep:
         floor: Floor | None = None,
     ) -> None:
         """du/dt = F u + source, kept at or above any `floor`. A `damped` step is implicit Euler,
-        which kills the high frequencies of a kink or jump."""
-        u = self._arrays[0]
-        if damped:
+        which kills the high frequencies of a kink or jump. A `source` or `floor` that changes
+        should do so in place, as new ones must be bound again."""
+        if source is not self._source or floor is not self._floor:
+            self._source, self._floor, self._diffusing = source, floor, {}
+        if not self._split:
+            self._diffuse(dt, damped)
+        elif not damped:
+            self._just_damped = False
+            for legs_share, share in self._stages:
+                self._owed += legs_share * dt
+                if share:
+                    if self._owed:
+                        self._jump("advance", self._owed)
+                        self._owed = 0.0
+                    self._diffuse(share * dt, False)
+        else:
             if self._just_damped and not self._legs_need_damping:
                 self._owed += dt
-            elif self._split:
+            else:
                 self.settle()
                 self._just_damped = True
-                for leg in self._split:
-                    leg.damp(u, dt)
-            self._diffuse(dt, True, source, floor)
-            return
-        self._just_damped = False
-        for legs_share, share in self._stages:
-            self._owed += legs_share * dt
-            if not share:
-                continue
-            if self._owed:
-                for leg in self._split:
-                    leg.advance(u, self._owed)
-                self._owed = 0.0
-            self._diffuse(share * dt, False, source, floor)
+                self._jump("damp", dt)
+            self._diffuse(dt, True)
 
     def settle(self) -> None:
         self._just_damped = False
         if self._owed:
-            for leg in reversed(self._split):
-                leg.advance(self._arrays[0], self._owed)
+            self._jump("advance back", self._owed)
             self._owed = 0.0
+
+    def rate_of_change(self) -> Array:
+        """F values, in a work array."""
+        (u, f, _), program = self._arrays, Program(self._workers)
+        self._everything.begin(program, u, f, 1.0, None, None)
+        program.run()
+        return f
 
     @staticmethod
     def _in_order(stages: Sequence[Sequence[float]]) -> Sequence[Sequence[float]]:
         return stages
 
-    def _diffuse(self, dt: float, damped: bool, source: Array | None, floor: Floor | None) -> None:
-        u, f, work = self._arrays
-        self._terms.begin(u, f, dt, source, floor)
-        if damped:
-            self._terms.solve(f, f, dt, u, True)
-        else:
-            self._run_scheme(u, f, work, dt)
+    def _jump(self, how: str, dt: float) -> None:
+        program = self._jumping.get((how, dt))
+        if program is None:
+            if len(self._jumping) >= _MOST_KEPT_PROGRAMS:
+                self._jumping.clear()
+            program = self._jumping[how, dt] = Program(self._workers)
+            for leg in self._split[:: -1 if how == "advance back" else 1]:
+                (leg.damp if how == "damp" else leg.advance)(program, self._arrays[0], dt)
+        program.run()
 
-    def _run_scheme(self, u: Array, f: Array, work: Array, dt: float) -> None:
+    def _diffuse(self, dt: float, damped: bool) -> None:
+        program = self._diffusing.get(damped)
+        if program is not None:
+            program.run(dt)
+        elif damped or self._records:
+            program = self._diffusing[damped] = Program(self._workers)
+            self._record(program, damped)
+            program.run(dt)
+        else:
+            self._step_at_once(dt)
+
+    def _record(self, program: Program, damped: bool) -> None:
+        terms, (u, f, work) = self._terms, self._arrays
+        terms.begin(program, u, f, 1.0, self._source, self._floor)
+        if damped:
+            terms.solve(f, f, 1.0, u, True)
+        else:
+            self._adi.step(terms, u, f, work, 1.0, self._theta)
+
+    def _step_at_once(self, dt: float) -> None:
+        (u, f, _), program = self._arrays, Program(self._workers)
+        self._terms.begin(program, u, f, dt, self._source, self._floor)
+        program.run()
+        self._run_plugin(u, dt)
+
+    def _run_plugin(self, u: Array, dt: float) -> None:
+        terms, (_, f, work) = AtOnce(self._terms, self._workers), self._arrays
         try:
-            self._adi.step(self._terms, u, f, work, dt, self._theta)
+            self._adi.step(terms, u, f, work, dt, self._theta)
         except (Exhausted, MemoryError, InputError, PluginError):
             raise
         except Exception as error:

@@ -1,0 +1,83 @@
+"""Eight grid lines side by side, as one value inside a kernel.
+
+A grid has few lines, often 9 to 25. The compiler's own vector loops would leave most of them to a
+scalar remainder, and are slow to compile. So kernels load eight neighbouring entries as *lanes*,
+and compute with those as with numbers. A *mask* picks the lanes that exist.
+
+Arrays are C-contiguous and are indexed as if flat. Each function's Python body defines it, and
+runs only if compilation is switched off. `_lane_code` holds the compiled forms.
+"""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Lanes: TypeAlias = Any
+Mask: TypeAlias = Any
+
+WIDTH = 8
+
+
+def blocks_of(count: int) -> int:
+    """How many sets of lanes cover this many lines."""
+    return -(-count // WIDTH)
+
+
+def within(first: int, count: int) -> Mask:
+    """The lanes k with 0 <= first + k < count."""
+    places = first + np.arange(WIDTH)
+    return (places >= 0) & (places < count)
+
+
+def spread(value: complex) -> Lanes:
+    return np.full(WIDTH, value)
+
+
+def load(array: Any, index: int, mask: Mask = True) -> Lanes:
+    """The entries from `index` on. Those outside `mask` are not read, and count as 0."""
+    return np.where(mask, array.take(index + np.arange(WIDTH), mode="clip"), 0)
+
+
+def load_or_spread(array: Any, index: int, mask: Mask, shared: bool) -> Lanes:
+    """`load`, or if the lanes have a `shared` entry, that one in them all."""
+    return spread(array.flat[index]) if shared else load(array, index, mask)
+
+
+def store(array: Any, index: int, values: Lanes, mask: Mask = True) -> None:
+    chosen = np.flatnonzero(np.broadcast_to(mask, WIDTH))
+    array.put(index + chosen, values[chosen])
+
+
+def prefetch(array: Any, index: int) -> None:
+    """A hint that this entry will soon be needed. It need not exist."""
+
+
+def where(mask: Mask, chosen: Lanes, otherwise: Lanes) -> Lanes:
+    return np.where(mask, chosen, otherwise)
+
+
+def any_of(mask: Mask) -> bool:
+    return bool(mask.any())
+
+
+def sum_of(values: Lanes) -> Any:
+    return values.sum()
+
+
+def real(values: Lanes) -> Lanes:
+    return values.real
+
+
+def gather_rows(array: Any, index: int, stride: int, rows: int, mask: Mask, tile: Any) -> None:
+    """Read lanes from each of eight rows, `stride` apart, and store their columns as lanes at the
+    start of `tile`. With fewer `rows`, the last is repeated."""
+    read = [load(array, index + min(k, rows - 1) * stride, mask) for k in range(WIDTH)]
+    tile[: WIDTH**2] = np.transpose(read).ravel()
+
+
+def scatter_rows(array: Any, index: int, stride: int, rows: int, mask: Mask, tile: Any) -> None:
+    """The reverse of `gather_rows`."""
+    for k, row in enumerate(tile[: WIDTH**2].reshape(WIDTH, WIDTH).T):
+        store(array, index + min(k, rows - 1) * stride, row, mask)
