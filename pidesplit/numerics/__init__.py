@@ -2,6 +2,7 @@
 
 from pidesplit.numerics._arrays import Array, ComplexArray
 from pidesplit.numerics._exponentials import Exponentials
+from pidesplit.numerics._finite import FiniteOperator
 from pidesplit.numerics._fit import fit_exponentials
 from pidesplit.numerics._grid import SpotGrid
 from pidesplit.numerics._pade import pade_terms
@@ -16,6 +17,7 @@ __all__ = [
     "ComplexArray",
     "Convolution",
     "Exponentials",
+    "FiniteOperator",
     "SpotGrid",
     "StepSetup",
     "SweepOperator",

@@ -9,22 +9,21 @@ import numpy as np
 from pidesplit.numerics import _sweep_kernels as kernels
 from pidesplit.numerics._arrays import Array
 from pidesplit.numerics._cells import cell_weights
+from pidesplit.numerics._compiled import CompiledOperator, OnGrid
 from pidesplit.numerics._exponentials import Exponentials
 from pidesplit.numerics._lanes import WIDTH
-from pidesplit.numerics._pade import pade_terms
 from pidesplit.numerics._program import Factorisations, Program
 from pidesplit.numerics._setup import StepSetup
 
 _KEPT_FACTOR_BYTES = 4_000_000
 
 
-class _Sweeps:
+class _Sweeps(OnGrid):
     """A density's weights on a grid, and the explicit sweep."""
 
     def __init__(self, density: Exponentials, setup: StepSetup) -> None:
+        super().__init__(setup)
         self._step = s = density.sign
-        self._workers = setup._workers
-        self._nodes, self._lines = setup.grid.spots.size, setup.activity.shape
         cells = cell_weights(density, setup.grid)
         self._own = cells.own
         self._cost = 2 + 0.45 * cells.decay.shape[1] * (1 + density.stages)
@@ -36,21 +35,6 @@ class _Sweeps:
             np.ascontiguousarray(stencil[:: 2 * s, ::s].T)
             for stencil in (setup.grid.kinks, setup.grid.slopes)
         )
-
-    def _checked(self, values: Array) -> Array:
-        """The kernels check no index, so shapes are checked here."""
-        values = np.ascontiguousarray(values, dtype=float)
-        if (
-            values.ndim != 3
-            or len(values) != self._nodes
-            or self._lines[0] not in (1, values.shape[1])
-            or self._lines[1] not in (1, values.shape[2])
-        ):
-            raise ValueError(
-                f"values of shape {values.shape} do not fit {self._nodes} nodes "
-                f"and an activity of shape {self._lines}"
-            )
-        return values
 
     def _cost_on(self, values: Array) -> float:
         """Nanoseconds a node. A recursion is slower with no lines beside it to vectorise over."""
@@ -78,7 +62,7 @@ class _Sweeps:
         )
 
 
-class SweepOperator(_Sweeps):
+class SweepOperator(_Sweeps, CompiledOperator):
     """The jump operator of a sum of m exponentials, with `advance`, `apply` and `solve`.
 
     J u = R(D)(D^2 - D) u + diffusion S^2 u_SS - drift S u_S, in lumped Galerkin form: second order
@@ -103,42 +87,11 @@ class SweepOperator(_Sweeps):
     ) -> None:
         super().__init__(density, setup)
         self.drift = setup.drift if drift is None else drift
-        self._activity = np.ascontiguousarray(setup.activity, dtype=float)
-        self._pade = pade_terms(setup.pade)
         self._gain = np.concatenate((np.zeros(density.stages), density.weights))
         own = self._own @ self._gain + diffusion * setup.grid.inverse_mass[:: self._step]
         self._local = own[:, None] * self._kinks - self.drift * self._slopes
         shape = 1, self._nodes, self._terms, *self._lines
         self._factors = Factorisations(shape, _KEPT_FACTOR_BYTES)
-
-    def advance(self, values: Array, dt: float) -> Array:
-        """exp(dt a J) values, by the Pade form."""
-        result, program = self._checked(values).copy(), Program(self._workers)
-        self._advance_in_place(program, result, float(dt))
-        program.run()
-        return result
-
-    def apply(self, values: Array) -> Array:
-        """a J values."""
-        result, program = np.zeros(np.shape(values)), Program(self._workers)
-        self._add_applied(program, self._checked(values), result, 1.0)
-        program.run()
-        return result
-
-    def solve(self, values: Array, c: float) -> Array:
-        """The u with (I - c a J) u = values."""
-        result, program = self._checked(values).copy(), Program(self._workers)
-        self._solve_in_place(program, result, float(c))
-        program.run()
-        return result
-
-    # The engine adds these three to programs of its own, on its own arrays.
-
-    def _advance_in_place(
-        self, program: Program, values: Array, dt: float, transposed: bool = False
-    ) -> None:
-        keep, scale, c = self._pade
-        self._solve_in_place(program, values, c * dt, keep, scale, transposed)
 
     def _add_applied(self, program: Program, values: Array, out: Array, scale: float) -> None:
         self._add(program, values, out, scale, *self._by_level)

@@ -33,7 +33,8 @@ class TransposedLeg(LegOperator):
         if not self._swept:
             program.add_python(functools.partial(self._replace, "advance", values, dt))
         for side in self._swept if len(self._swept) == 1 else [*self._swept, *self._swept[::-1]]:
-            side._advance_in_place(program, values, dt / len(self._swept), transposed=True)
+            keep, scale, c = side._pade
+            side._solve_in_place(program, values, c * dt / len(self._swept), keep, scale, True)
 
     def damp(self, program: Program, values: Array, dt: float) -> None:
         if not self._swept:

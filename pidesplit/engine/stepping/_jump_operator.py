@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import time as clock
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -12,7 +13,8 @@ import attrs
 import numpy as np
 
 from pidesplit.engine.plan._step_selection import Choice
-from pidesplit.numerics import Array, StepSetup, SweepOperator, TwoSidedOperator
+from pidesplit.numerics import Array, FiniteOperator, StepSetup, SweepOperator, TwoSidedOperator
+from pidesplit.numerics._compiled import CompiledOperator
 from pidesplit.numerics._meter import NANOSECONDS_A_UNIT, Exhausted
 from pidesplit.numerics._program import Program
 
@@ -37,8 +39,8 @@ class LegOperator:
         self._cost = self._number("cost", 1.0) if hasattr(operator, "cost") else None
         self.has_generator = all(callable(getattr(operator, m, None)) for m in ("apply", "solve"))
         self.explicit = False
-        # The core's own sweeps need no checks or copies. A subclass may have changed them.
-        self._compiled = type(operator) is SweepOperator
+        # The core's own operators need no checks or copies. A subclass may have changed them.
+        self._compiled = type(operator) in (SweepOperator, FiniteOperator)
         first, last = setup.grid.absorbing
         self._live = slice(int(first), setup.grid.spots.size - last)
 
@@ -79,17 +81,16 @@ class LegOperator:
             self.solve(program, values, dt)
 
     def solve(self, program: Program, values: Array, c: float) -> None:
-        if self._wholly_swept and len(self.sweeps) == 1:
-            self.sweeps[0]._solve_in_place(program, values, c)
+        if len(self._terms) == 1:
+            self._terms[0]._solve_in_place(program, values, c)
         else:
             program.add_python(functools.partial(self._replace, "solve", values, c))
 
     def add_applied(self, program: Program, values: Array, out: Array, scale: float) -> None:
         """out += scale a J values."""
-        if self._wholly_swept:
-            for sweep in self.sweeps:
-                sweep._add_applied(program, values, out, scale)
-        else:
+        for term in self._terms:
+            term._add_applied(program, values, out, scale)
+        if not self._terms:
             program.add_python(functools.partial(self._add, values, out, scale))
 
     @functools.cached_property
@@ -108,6 +109,11 @@ class LegOperator:
     @functools.cached_property
     def _wholly_swept(self) -> bool:
         return self.has_generator and bool(self.sweeps) and not self.has_rest
+
+    @functools.cached_property
+    def _terms(self) -> Sequence[CompiledOperator]:
+        """Those that add up to the generator, if there are any."""
+        return [self._operator] if self._compiled else self.sweeps if self._wholly_swept else []
 
     @functools.cached_property
     def _stiffly_stable(self) -> LegOperator:

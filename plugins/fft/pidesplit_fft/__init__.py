@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pidesplit import JumpOperator, JumpStep, Leg, Offer, hookimpl
-from pidesplit.numerics import StepSetup
+from pidesplit.numerics import FiniteOperator, StepSetup
 from pidesplit_fft._kernel import split, split_at_barrier
 from pidesplit_fft._operators import BarrierOperator, DenseOperator, IterativeOperator
 from pidesplit_fft._products import MatrixProduct, TransformProduct
@@ -30,6 +30,8 @@ class Fft:
             mixture, rest = parts
             product = MatrixProduct if nodes <= _MOST_DENSE_NODES else TransformProduct
             return BarrierOperator(mixture, product(rest, setup), setup) if rest else mixture
+        if finite := FiniteOperator.of(leg, setup):
+            return finite
         if nodes <= _MOST_DENSE_NODES and setup.activity.size * nodes**2 <= _MOST_DENSE_ENTRIES:
             return DenseOperator(leg, setup)
         local, kernel = split(leg, setup, points_per_node=16)

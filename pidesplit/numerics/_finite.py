@@ -1,0 +1,175 @@
+"""The jump operator of a leg with finitely many jumps."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pidesplit.numerics import _lattice_kernels as kernels
+from pidesplit.numerics._arrays import Array
+from pidesplit.numerics._compiled import CompiledOperator
+from pidesplit.numerics._grid import SpotGrid
+from pidesplit.numerics._lanes import WIDTH, blocks_of
+from pidesplit.numerics._lattice import ORDER, Lattice, lattice_of
+from pidesplit.numerics._meter import NANOSECONDS_A_UNIT
+from pidesplit.numerics._program import Program
+from pidesplit.numerics._setup import StepSetup
+
+if TYPE_CHECKING:
+    from pidesplit.model import Leg
+
+# The most weights in the convolution along one line, and the most nodes of the lattice.
+_MOST_WEIGHTS, _MOST_POINTS = 2_000_000, 40_000
+# As for `Program.add`: of one weight on one block of lanes, and of one piece of the set-up.
+_WEIGHT_COST, _PIECE_COST = 0.8, 600.0
+
+
+class FiniteOperator(CompiledOperator):
+    """The jump operator of finitely many jumps of any law, with `advance`, `apply` and `solve`.
+
+    J u = intensity (E u(x + Y) - u) less the compensator and `setup.drift` times S u_S, in lumped
+    Galerkin form: second order in space and exact on 1 and S. `advance` has the order of
+    `setup.pade`. The expectation is a short convolution on an even lattice, and a solve is a few
+    such products, so each costs O(n) a line. Make one with `of`.
+
+    Example:
+        >>> operator = ps.numerics.FiniteOperator.of(ps.Merton(intensity=1, mean=0, stdev=0.1), setup)
+        >>> bool(np.allclose(operator.advance(ones, 0.1), 1))
+        True
+    """
+
+    def __init__(self, lattice: Lattice, setup: StepSetup) -> None:
+        super().__init__(setup)
+        grid, self.drift, self._lattice = setup.grid, setup.drift, lattice
+        rows, weights, (mass, slope) = _chain_on(grid, lattice)
+        setup.spend(_PIECE_COST * len(rows) / NANOSECONDS_A_UNIT)
+        self._fastest = float(self._activity.max()) * lattice.intensity
+        self._terms = (
+            (lattice.drift * slope - lattice.intensity * mass) - self.drift * grid.slopes.T,
+            (not grid.absorbing[0], not grid.absorbing[1]),
+            float(self.drift),
+            rows,
+            weights,
+        )
+        self._by_line: dict[tuple[int, ...], Array] = {}
+        self._size()
+        if self._weights > 2 * self._nodes**2:
+            self._multiply_out()
+
+    @classmethod
+    def of(cls, leg: Leg, setup: StepSetup) -> FiniteOperator | None:
+        """None unless the leg has at most 100 jumps a year, and a lattice of a fair size meets
+        `setup.accuracy`."""
+        if Lattice not in setup.memo:
+            setup.memo[Lattice] = lattice_of(leg, setup.accuracy)
+        lattice, x = setup.memo[Lattice], setup.grid.log_spots
+        if lattice is None:
+            return None
+        points = (x[-1] - x[0]) / lattice.spacing
+        fits = points <= _MOST_POINTS and points * lattice.weights.size <= _MOST_WEIGHTS
+        return cls(lattice, setup) if fits else None
+
+    def _add_applied(self, program: Program, values: Array, out: Array, scale: float) -> None:
+        activity = self._activity_on(values)
+        blocks = blocks_of(activity.size)
+        cost = 1 + _WEIGHT_COST * self._weights * blocks / values.size
+        terms = values, out, scale, activity, *self._terms
+        program.add(kernels.add_product, blocks, cost, self._room, *terms)
+
+    def _solve_in_place(
+        self, program: Program, values: Array, c: complex, keep: float = 0.0, scale: complex = 1.0
+    ) -> None:
+        activity, rounds = self._activity_on(values), np.zeros(1, dtype=np.int64)
+        blocks, kind = blocks_of(activity.size), complex if isinstance(c, complex) else float
+        work = _WEIGHT_COST * (self._weights + 10 * self._nodes) * blocks / NANOSECONDS_A_UNIT
+        jumps, digits, meter = (
+            c * self._fastest,
+            -math.log(self._lattice.slack),
+            self._workers.meter,
+        )
+
+        def count_rounds(dt: float) -> None:
+            """Each cuts the error by c intensity / (1 + c intensity) at least."""
+            rounds[0] = count = math.ceil(digits / math.log(abs(1 + 1 / (jumps * dt + 1e-300))))
+            meter.spend(count * work)
+
+        program.add_python(count_rounds)
+        terms = values, keep, scale, c, rounds, activity, *self._terms
+        program.add(kernels.solve, blocks, 2.0, self._room, *terms, kind=kind)
+
+    def _activity_on(self, values: Array) -> Array:
+        shape = values.shape[1:]
+        if shape not in self._by_line:
+            self._by_line[shape] = (np.zeros(shape) + self._activity).ravel()
+        return self._by_line[shape]
+
+    def _size(self) -> None:
+        rows = self._terms[3]
+        self._weights = int(rows[:, 1].sum())
+        self._room = WIDTH * (len(rows) + 5 * self._nodes + kernels.UNROLL)
+
+    def _multiply_out(self) -> None:
+        """On a grid much coarser than the lattice, one band is cheaper than the three."""
+        near, open_ends, handed, *chain = self._terms
+        nodes, program = self._nodes, Program(self._workers)
+        identity, matrix = np.eye(nodes).reshape(nodes, 1, nodes), np.zeros((nodes, 1, nodes))
+        terms = identity, matrix, 1.0, np.ones(nodes), 0 * near, (False, False), 0.0, *chain
+        cost = _WEIGHT_COST * self._weights / (WIDTH * nodes)
+        program.add(kernels.add_product, blocks_of(nodes), cost, self._room, *terms)
+        program.run()
+        used = matrix[:, 0] != 0
+        first = used.argmax(axis=1)
+        rows = _rows(first, (nodes - used[:, ::-1].argmax(axis=1) - first) * used.any(axis=1))
+        rows[:, 2] = np.arange(nodes) * (nodes + kernels.UNROLL) + first
+        weights = np.pad(matrix[:, 0], ((0, 0), (0, kernels.UNROLL))).ravel()
+        self._terms = near, open_ends, handed, rows, weights
+        self._size()
+
+
+def _chain_on(grid: SpotGrid, lattice: Lattice) -> tuple[Any, Array, Array]:
+    """The rows and weights that average u under B-splines, convolve that with the lattice's
+    weights, and average the result against each node's hat; and the same averages of u and S u_S."""
+    x, spacing, taps = grid.log_spots, lattice.spacing, lattice.weights.size
+    nodes, cells = x.size, ((x - x[0]) / spacing + 0.5).astype(np.int64)
+    # The lattice's nodes avoid the first node, and each end has a spline to spare for rounding.
+    points = int(cells[-1]) + ORDER + 2
+    spreading, shift = points + taps - 1, -lattice.first
+    start = x[0] - (ORDER + 0.5 + shift) * spacing
+    edges = start + spacing * np.arange(spreading + ORDER)
+    below, above = (x[1:-1].searchsorted(edges + gap * spacing) for gap in (-1e-6, 1e-6))
+    lowest, highest = np.append(0, cells[:-1]), np.append(cells[1:], cells[-1])
+    first = below[:-ORDER], nodes + np.arange(points), nodes + spreading + lowest
+    counts = above[ORDER:] + 2 - first[0], np.full(points, taps), highest - lowest + ORDER + 2
+    rows = _rows(np.concatenate(first), np.concatenate(counts))
+    own = rows[:, 1].copy()
+    own[spreading + 1 : spreading + points] = 0  # The convolution's rows share their weights.
+    rows[:, 2] = own.cumsum() - own
+    rows[spreading : spreading + points, 2] = shared = rows[spreading, 2]
+    weights, near = np.zeros(rows[-1, 2] + rows[-1, 1]), np.zeros((2, nodes, 3))
+    weights[shared : shared + taps] = lattice.weights
+    flat = bool(grid.absorbing[0]), bool(grid.absorbing[1])
+    kernels.integrate_hats(
+        x, flat, start, spacing, shift, *_quadrature(), rows, spreading, weights, near
+    )
+    weights[rows[-nodes, 2] :] *= np.repeat(grid.inverse_mass, rows[-nodes:, 1])
+    return rows, weights, near * grid.inverse_mass[:, None]
+
+
+def _rows(first: Any, counts: Any) -> Any:
+    rows = np.empty((first.size, 3), dtype=np.int64)
+    rows[:, 0], rows[:, 1] = first, -(-counts // kernels.UNROLL) * kernels.UNROLL
+    return rows
+
+
+@functools.cache
+def _quadrature() -> tuple[Array, Array]:
+    """Gauss's rule on (0, 1), and the powers of each piece of a B-spline there, highest first."""
+    points, masses = np.polynomial.legendre.leggauss(ORDER // 2 + 1)
+    pieces = [
+        sum((-1) ** j * math.comb(ORDER, j) * np.poly([j - k] * (ORDER - 1)) for j in range(k + 1))
+        for k in range(ORDER)
+    ]
+    return np.array([(1 + points) / 2, masses / 2]), np.array(pieces) / math.factorial(ORDER - 1)
