@@ -22,9 +22,11 @@ from pidesplit.numerics._jit import inner, kernel
 from pidesplit.numerics._lanes import (
     WIDTH,
     Lanes,
+    entry,
     gather_rows,
     load,
     prefetch,
+    put,
     scatter_rows,
     spread,
     store,
@@ -43,8 +45,9 @@ APPLY_ROOM = 2 * WIDTH * (_RUN + 4)
 
 
 @inner
-def _entry(spot: Array, i: int, side: int, v: Lanes, d: Lanes, c: float) -> Lanes:
-    return v * spot[i, 0, side] + (d * spot[i, 1, side] + c * spot[i, 2, side])
+def _weight(spot: Array, i: int, side: int, v: Lanes, d: Lanes, c: float) -> Lanes:
+    at = 12 * i + side
+    return v * entry(spot, at) + (d * entry(spot, at + 4) + c * entry(spot, at + 8))
 
 
 @kernel
@@ -72,7 +75,7 @@ def apply_diffusion(
     """
     keep, gain, direct, cross, shift = weights
     keep, direct, cross = keep + dt * gain, dt * direct, dt * cross
-    last, lines = len(values) - 1, variance.size
+    nodes, last, lines = len(values), len(values) - 1, variance.size
     for first in range(start, stop, _RUN):
         end = min(first + _RUN, stop)
         for j in range(0, lines, WIDTH):
@@ -117,13 +120,19 @@ def apply_diffusion(
                 s4 = load(scratch, place + 5 * WIDTH)
                 result = (
                     keep * load(given, at, inside)
-                    + (_entry(spot, i, 3, v, d, direct) + shift) * here
-                    + _entry(spot, i, 0, v, d, direct) * (below - here)
-                    + _entry(spot, i, 2, v, d, direct) * (above - here)
+                    + (_weight(spot, i, 3, v, d, direct) + shift) * here
+                    + _weight(spot, i, 0, v, d, direct) * (below - here)
+                    + _weight(spot, i, 2, v, d, direct) * (above - here)
                 )
                 if first_live <= i <= last_live:
-                    near = mixed[1, i] * s1 + mixed[2, i] * s2 + mixed[3, i] * s3
-                    result += cross * (near + mixed[0, i] * s0 + mixed[4, i] * s4)
+                    near = (
+                        entry(mixed, nodes + i) * s1
+                        + entry(mixed, 2 * nodes + i) * s2
+                        + entry(mixed, 3 * nodes + i) * s3
+                    )
+                    result += cross * (
+                        near + entry(mixed, i) * s0 + entry(mixed, 4 * nodes + i) * s4
+                    )
                     result += direct * load(scratch, place)
                 store(out, at, result, inside)
                 below, here, s0, s1, s2, s3 = here, above, s1, s2, s3, s4
@@ -147,14 +156,17 @@ def apply_line(
     keep, gain, direct, _, shift = weights
     keep, direct, last = keep + dt * gain, dt * direct, len(values) - 1
     v, d = direct * variance[0], direct * drift[0]
+    below, here = entry(values, max(start - 1, 0)), entry(values, start)
     for i in range(start, stop):
-        here = values[i, 0, 0]
-        out[i, 0, 0] = (
-            keep * given[i, 0, 0]
-            + (_entry(spot, i, 3, v, d, direct) + shift) * here
-            + _entry(spot, i, 0, v, d, direct) * (values[max(i - 1, 0), 0, 0] - here)
-            + _entry(spot, i, 2, v, d, direct) * (values[min(i + 1, last), 0, 0] - here)
+        above = entry(values, min(i + 1, last))
+        result = (
+            keep * entry(given, i)
+            + (_weight(spot, i, 3, v, d, direct) + shift) * here
+            + _weight(spot, i, 0, v, d, direct) * (below - here)
+            + _weight(spot, i, 2, v, d, direct) * (above - here)
         )
+        put(out, i, result)
+        below, here = here, above
 
 
 def variance_room(rows: int, columns: int) -> int:
@@ -205,15 +217,19 @@ def solve_variance(
                 at, place = factors + axis * 5 * columns, WIDTH * line * gap
                 y = before = spread(0.0)
                 for _ in range(size):
-                    fed = scratch[at] * load(scratch, place) + _TINY + scratch[at + 1] * before
-                    y, before = scratch[at + 2] * y + fed, y
+                    fed = (
+                        entry(scratch, at) * load(scratch, place)
+                        + _TINY
+                        + entry(scratch, at + 1) * before
+                    )
+                    y, before = entry(scratch, at + 2) * y + fed, y
                     store(scratch, place, y)
                     at, place = at + 5, place + WIDTH * step
                 y = before = spread(0.0)
                 for _ in range(size):
                     at, place = at - 5, place - WIDTH * step
-                    fed = scratch[at + 4] * before + load(scratch, place)
-                    y, before = scratch[at + 3] * y + fed, y
+                    fed = entry(scratch, at + 4) * before + load(scratch, place)
+                    y, before = entry(scratch, at + 3) * y + fed, y
                     store(scratch, place, y)
         for j in range(0, lines, WIDTH):
             scatter_rows(values, origin + j, lines, planes, within(j, lines), scratch[WIDTH * j :])
@@ -247,21 +263,21 @@ def solve_spot(
             pivots[block, nodes, 0] = c
             pivot = upper = spread(0.0)
             for i in range(nodes):
-                fill = _entry(spot, i, 0, v, d, c) * upper
-                pivot = 1.0 / (1.0 - _entry(spot, i, 1, v, d, c) - fill * pivot)
-                upper = _entry(spot, i, 2, v, d, c)
+                fill = _weight(spot, i, 0, v, d, c) * upper
+                pivot = 1.0 / (1.0 - _weight(spot, i, 1, v, d, c) - fill * pivot)
+                upper = _weight(spot, i, 2, v, d, c)
                 store(pivots, kept + WIDTH * i, pivot)
         y = spread(0.0)
         for i in range(nodes):
             pivot = load(pivots, kept + WIDTH * i)
             fed = load(values, i * lines + j, inside) * pivot + _TINY
-            y = (_entry(spot, i, 0, v, d, c) * pivot) * y + fed
+            y = (_weight(spot, i, 0, v, d, c) * pivot) * y + fed
             prefetch(values, i * lines + j + _AHEAD)
             store(scratch, WIDTH * i, y)
         y = spread(0.0)
         for i in range(nodes - 1, -1, -1):
             pivot = load(pivots, kept + WIDTH * i)
-            y = (_entry(spot, i, 2, v, d, c) * pivot) * y + load(scratch, WIDTH * i)
+            y = (_weight(spot, i, 2, v, d, c) * pivot) * y + load(scratch, WIDTH * i)
             store(out, i * lines + j, y, inside)
             prefetch(out, i * lines + j + _AHEAD)
 
@@ -287,17 +303,17 @@ def solve_line(
         pivots[0, nodes, 0] = c
         pivot = upper = 0.0
         for i in range(nodes):
-            fill = _entry(spot, i, 0, v, d, c) * upper
-            pivots[0, i, 0] = pivot = 1.0 / (1.0 - _entry(spot, i, 1, v, d, c) - fill * pivot)
-            upper = _entry(spot, i, 2, v, d, c)
+            fill = _weight(spot, i, 0, v, d, c) * upper
+            pivots[0, i, 0] = pivot = 1.0 / (1.0 - _weight(spot, i, 1, v, d, c) - fill * pivot)
+            upper = _weight(spot, i, 2, v, d, c)
     y = 0.0
     for i in range(nodes):
         pivot = pivots[0, i, 0]
-        y = (_entry(spot, i, 0, v, d, c) * pivot) * y + (values[i, 0, 0] * pivot + _TINY)
+        y = (_weight(spot, i, 0, v, d, c) * pivot) * y + (values[i, 0, 0] * pivot + _TINY)
         out[i, 0, 0] = y
     y = 0.0
     for i in range(nodes - 1, -1, -1):
-        out[i, 0, 0] = y = (_entry(spot, i, 2, v, d, c) * pivots[0, i, 0]) * y + out[i, 0, 0]
+        out[i, 0, 0] = y = (_weight(spot, i, 2, v, d, c) * pivots[0, i, 0]) * y + out[i, 0, 0]
 
 
 @kernel

@@ -20,7 +20,7 @@ from typing import Any
 
 from pidesplit.numerics._arrays import Array
 from pidesplit.numerics._jit import inner, kernel
-from pidesplit.numerics._lanes import WIDTH, Lanes, load, prefetch, spread, store, within
+from pidesplit.numerics._lanes import WIDTH, Lanes, entry, load, prefetch, spread, store, within
 
 _TINY = 1e-150
 # The factors of a node: these three, then W, and then e.
@@ -36,12 +36,12 @@ def _step_back(
     size = gain.size
     behind, own = spread(0.0), load(scratch, row + WIDTH * size)
     for k in range(size):
-        entry = load(scratch, row + WIDTH * k)
-        store(scratch, out + WIDTH * k, entry * decay[i, k])
-        behind, own = behind + entry * gain[k], own + entry * feeds[i, k]
+        value = load(scratch, row + WIDTH * k)
+        store(scratch, out + WIDTH * k, value * decay[i, k])
+        behind, own = behind + value * gain[k], own + value * feeds[i, k]
     for k in range(len(pairs)):
-        place, entry = out + WIDTH * pairs[k, 1], load(scratch, row + WIDTH * pairs[k, 0])
-        store(scratch, place, load(scratch, place) + entry * links[i, k])
+        place, value = out + WIDTH * pairs[k, 1], load(scratch, row + WIDTH * pairs[k, 0])
+        store(scratch, place, load(scratch, place) + value * links[i, k])
     store(scratch, out + WIDTH * size, behind * below)
     return own
 
@@ -181,7 +181,7 @@ def solve_lines(
         for i in range(nodes - 1, -1, -1):
             at, far, kink = (block * stamped + i) * size * width, spread(0.0), kinks[2, i] * g
             for k in range(ups):
-                far += up[1][i, k] * load(scratch, state + WIDTH * k)
+                far += entry(up[1], i * ups + k) * load(scratch, state + WIDTH * k)
             fed = load(factors, at, kept) * load(values, i * lines + j, inside) + _TINY
             g = load(factors, at + _ONWARD * width, kept) * g + fed
             g += load(factors, at + _FAR * width, kept) * far
@@ -189,7 +189,7 @@ def solve_lines(
             prefetch(values, i * lines + j + 2 * WIDTH)
             _read_links(scratch, up, i, state, linked)
             for k in range(ups):
-                rho = up[2][i, k] * load(scratch, state + WIDTH * k)
+                rho = entry(up[2], i * ups + k) * load(scratch, state + WIDTH * k)
                 rho += load(scratch, gains + WIDTH * k) * kink
                 rho += load(factors, at + (GAINS + k) * width, kept) * g
                 store(scratch, state + WIDTH * k, rho)
@@ -206,6 +206,9 @@ def solve_lines(
             store(values, i * lines + j, g, inside)
             _read_links(scratch, down, i, state, linked)
             for k in range(downs):
-                behind = down[2][i, k] * load(scratch, state + WIDTH * k) + down[0][k] * kink
+                behind = (
+                    entry(down[2], i * downs + k) * load(scratch, state + WIDTH * k)
+                    + entry(down[0], k) * kink
+                )
                 store(scratch, state + WIDTH * k, behind + feeds[i, k] * g)
             _add_links(scratch, down[4], state, linked)

@@ -10,7 +10,19 @@ import math
 
 from pidesplit.numerics._arrays import Array
 from pidesplit.numerics._jit import inner, kernel
-from pidesplit.numerics._lanes import WIDTH, Lanes, Mask, any_of, load, spread, store, where, within
+from pidesplit.numerics._lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    any_of,
+    entry,
+    load,
+    put,
+    spread,
+    store,
+    where,
+    within,
+)
 
 # A record: the right side, the least y, the multiplier, the elimination's slope, and y.
 _RIGHT, _FLOOR, _HELD, _SLOPE, _Y, _RECORD = range(0, 6 * WIDTH, WIDTH)
@@ -29,8 +41,9 @@ def exercise_room(nodes: int) -> int:
 
 
 @inner
-def _entry(spot: Array, i: int, side: int, v: Lanes, d: Lanes, c: float) -> Lanes:
-    return v * spot[i, 0, side] + (d * spot[i, 1, side] + c * spot[i, 2, side])
+def _weight(spot: Array, i: int, side: int, v: Lanes, d: Lanes, c: float) -> Lanes:
+    at = 12 * i + side
+    return v * entry(spot, at) + (d * entry(spot, at + 4) + c * entry(spot, at + 8))
 
 
 @inner
@@ -41,8 +54,8 @@ def _eliminate(work: Array, spot: Array, v: Lanes, d: Lanes, c: float, step: int
     for k in range(nodes):
         i = k if step > 0 else nodes - 1 - k
         at = _RECORD * (i + 1)
-        behind, ahead = _entry(spot, i, 1 - step, v, d, c), _entry(spot, i, 1 + step, v, d, c)
-        diagonal = (1.0 - _entry(spot, i, 1, v, d, c)) - behind * e
+        behind, ahead = _weight(spot, i, 1 - step, v, d, c), _weight(spot, i, 1 + step, v, d, c)
+        diagonal = (1.0 - _weight(spot, i, 1, v, d, c)) - behind * e
         total, least = load(work, at + _RIGHT) + behind * g, load(work, at + _FLOOR)
         pressed = diagonal * least - ahead * load(work, at + step * _RECORD + _FLOOR) >= total
         stays, pivot = (load(work, at + _HELD) > 0.0) & pressed, 1.0 / diagonal
@@ -66,9 +79,9 @@ def _project(
         y = load(work, following + _SLOPE) * here + load(work, following + _Y)
         next_least = load(work, following + _FLOOR)
         behind = where(next_least > y, next_least, y)
-        own, given = (1.0 - _entry(spot, i, 1, v, d, c)) * here, load(work, at + _RIGHT)
-        residual = own - given - _entry(spot, i, 1 + step, v, d, c) * ahead
-        residual -= _entry(spot, i, 1 - step, v, d, c) * behind
+        own, given = (1.0 - _weight(spot, i, 1, v, d, c)) * here, load(work, at + _RIGHT)
+        residual = own - given - _weight(spot, i, 1 + step, v, d, c) * ahead
+        residual -= _weight(spot, i, 1 - step, v, d, c) * behind
         multiplier = where((here <= least) & (residual > 0.0), residual, 0.0)
         faults |= abs(residual - multiplier) > slack + 1e-9 * (abs(own) + abs(given))
         store(work, at + _HELD, multiplier)
@@ -89,28 +102,31 @@ def _paste(
     neighbour, (sqrt(full) - sqrt(w))^2, where the grid holds 0. The difference is a source, which
     falls as w rises, so one quadratic in sqrt(w) gives both.
     """
-    towards, away = _entry(spot, i, 1 + step, v, d, 1.0), _entry(spot, i, 1 - step, v, d, 1.0)
+    towards, away = _weight(spot, i, 1 + step, v, d, 1.0), _weight(spot, i, 1 - step, v, d, 1.0)
     if towards <= 0 or v * spot[i, 0, 1] >= 0:
         return 0.0
     at, stride = _RECORD * (i + 1) + j, _RECORD * step
-    rate = max(work[at + stride + _HELD], work[at + 2 * stride + _HELD]) / dt
+    rate = max(entry(work, at + stride + _HELD), entry(work, at + 2 * stride + _HELD)) / dt
     full = rate * spot[i, 0, 1 - step] / spot[i, 0, 1 + step] / (towards + away)
     # Where jumps outweigh the diffusion there is no such parabola, and the values say so.
     near, far, farther = at - stride, at - 2 * stride, at - 3 * stride
-    first, second = work[near + _Y] - work[near + _FLOOR], work[far + _Y] - work[far + _FLOOR]
-    full = min(full, work[farther + _Y] - work[farther + _FLOOR] - 2 * second + first)
-    diagonal = 1 - c * (_entry(spot, i, 1, v, d, 1.0) + away * work[near + _SLOPE])
-    excess = work[at + _Y] - work[at + _FLOOR]
-    alone, gain = excess - work[at + _HELD] / diagonal, dt * towards / diagonal
+    first, second = (
+        entry(work, near + _Y) - entry(work, near + _FLOOR),
+        entry(work, far + _Y) - entry(work, far + _FLOOR),
+    )
+    full = min(full, entry(work, farther + _Y) - entry(work, farther + _FLOOR) - 2 * second + first)
+    diagonal = 1 - c * (_weight(spot, i, 1, v, d, 1.0) + away * entry(work, near + _SLOPE))
+    excess = entry(work, at + _Y) - entry(work, at + _FLOOR)
+    alone, gain = excess - entry(work, at + _HELD) / diagonal, dt * towards / diagonal
     if full <= 0 or diagonal <= 0 or not -gain * full < alone < full:
         return 0.0
     reach = math.sqrt(full)
     root = (gain * full + alone) / (gain * reach + math.sqrt(gain * (full - alone) + alone))
     change = root * root - excess
-    work[at + _HELD] = dt * towards * (reach - root) * (reach - root)
-    relief = c * _entry(spot, i + step, 1 - step, v, d, 1.0) * change
-    work[at + stride + _HELD] = max(work[at + stride + _HELD] - relief, 0.0)
-    work[at + _Y] += change
+    put(work, at + _HELD, dt * towards * (reach - root) * (reach - root))
+    relief = c * _weight(spot, i + step, 1 - step, v, d, 1.0) * change
+    put(work, at + stride + _HELD, max(entry(work, at + stride + _HELD) - relief, 0.0))
+    put(work, at + _Y, entry(work, at + _Y) + change)
     return change
 
 
@@ -121,8 +137,8 @@ def _find_slopes(work: Array, spot: Array, v: Lanes, d: Lanes, c: float, step: i
     for k in range(nodes):
         i = k if step > 0 else nodes - 1 - k
         at = _RECORD * (i + 1)
-        own = _entry(spot, i, 1, v, d, c) + _entry(spot, i, 1 - step, v, d, c) * e
-        e = _entry(spot, i, 1 + step, v, d, c) / (1.0 - own)
+        own = _weight(spot, i, 1, v, d, c) + _weight(spot, i, 1 - step, v, d, c) * e
+        e = _weight(spot, i, 1 + step, v, d, c) / (1.0 - own)
         e = where(load(work, at + _HELD) > 0.0, 0.0, e)
         store(work, at + _SLOPE, e)
 
@@ -138,7 +154,7 @@ def _edges(work: Array, i: int, step: int) -> Mask:
 @inner
 def _has_edge(work: Array, payoff: Array, step: int) -> bool:
     for i in range(_MARGIN, payoff.size - _MARGIN):
-        if payoff[i] > 0 and any_of(_edges(work, i, step)):
+        if entry(payoff, i) > 0 and any_of(_edges(work, i, step)):
             return True
     return False
 
@@ -164,15 +180,15 @@ def _paste_edges(
         change = change * load(work, at + _SLOPE) + _TINY
         change = where(load(work, at + _HELD) == 0.0, change, 0.0)
         store(work, at + _Y, load(work, at + _Y) + change)
-        if k < nodes - _MARGIN and payoff[i] > 0:
+        if k < nodes - _MARGIN and entry(payoff, i) > 0:
             due |= _edges(work, i, step)
         if any_of(due):
             store(work, _CHANGE, change)
             store(work, _PENDING, where(due, 1.0, 0.0))
             for j in range(WIDTH):
-                if work[_PENDING + j]:
+                if entry(work, _PENDING + j):
                     v, d = variance[first + j], drift[first + j]
-                    work[_CHANGE + j] = _paste(work, i, j, dt, c, spot, v, d, step)
+                    put(work, _CHANGE + j, _paste(work, i, j, dt, c, spot, v, d, step))
             change = load(work, _CHANGE)
             # The boundary lies before the last exercised node, or else before the next.
             pending = due & (where(pending, 1.0, change) == 0.0)
@@ -222,7 +238,9 @@ def solve_with_exercise(
             at, line = _RECORD * (i + 1), i * lines + j
             mu = load(multiplier, line, inside)
             store(work, at + _RIGHT, load(values, line, inside) - dt * mu)
-            store(work, at + _FLOOR, where(inside, payoff[i] - load(total, line, inside), -1.0))
+            store(
+                work, at + _FLOOR, where(inside, entry(payoff, i) - load(total, line, inside), -1.0)
+            )
             store(work, at + _HELD, mu)
         towards = -1 if rise > 0 else 1
         for _ in range(_MOST_PASSES):
@@ -237,10 +255,13 @@ def solve_with_exercise(
                     break
                 _find_slopes(work, spot, v, d, c, towards)
             _paste_edges(work, payoff, dt, c, spot, variance, drift, j, towards)
+        # On few lines a node's lanes overlap the last one's, and a load would wait for that store.
         for i in range(nodes):
             at, line = _RECORD * (i + 1), i * lines + j
-            held = load(work, at + _HELD)
-            gained = held - dt * load(multiplier, line, inside)
-            store(source, line, load(source, line, inside) + gained, inside)
-            store(multiplier, line, held * rate, inside)
+            gained = load(work, at + _HELD) - dt * load(multiplier, line, inside)
+            store(work, at + _RIGHT, load(source, line, inside) + gained)
+        for i in range(nodes):
+            at, line = _RECORD * (i + 1), i * lines + j
+            store(source, line, load(work, at + _RIGHT), inside)
+            store(multiplier, line, load(work, at + _HELD) * rate, inside)
             store(out, line, load(work, at + _Y), inside)

@@ -63,6 +63,8 @@ class _Code:
 
     def __init__(self, context: Any, builder: Any) -> None:
         self._context, self.builder = context, builder
+        # These loops are short, so unrolling them would only slow them and their compilation.
+        builder.function.attributes.add("optsize")
         # Masked access is slow on processors without mask registers, so whole lanes avoid it.
         self._masks_are_free = "+avx512f" in context.codegen().magic_tuple()[2]
 
@@ -178,6 +180,18 @@ def _spread(code: _Code, value: Any) -> Any:
     return code.joined(code.parts(value))
 
 
+@_define(lanes.entry, lambda array, index: array.dtype, (_ANY,) * 2)
+def _entry(code: _Code, array: Any, index: Any) -> Any:
+    return code.builder.load(code.pointer(array, code.index(index)))
+
+
+@_define(
+    lanes.put, lambda array, index, value: types.void if value == array.dtype else None, (_ANY,) * 3
+)
+def _put(code: _Code, array: Any, index: Any, value: Any) -> None:
+    code.builder.store(value[0], code.pointer(array, code.index(index)))
+
+
 def _doubled(code: _Code, mask: Any) -> Any:
     return mask and code.pick(mask, mask, [k // 2 for k in range(2 * WIDTH)])
 
@@ -191,15 +205,15 @@ def _load(code: _Code, array: Any, index: Any, mask: Any = (None,)) -> Any:
     return code.pick(pairs, pairs, [*range(0, 2 * WIDTH, 2), *range(1, 2 * WIDTH, 2)])
 
 
-@_define(lanes.load_or_spread, lambda array, index, mask, shared: _kind(array), (_ANY,) * 4)
-def _load_or_spread(code: _Code, array: Any, index: Any, mask: Any, shared: Any) -> Any:
+@_define(lanes.load_or_spread, lambda array, index, shared: _kind(array), (_ANY,) * 3)
+def _load_or_spread(code: _Code, array: Any, index: Any, shared: Any) -> Any:
     builder, found = code.builder, []
     with builder.if_else(shared[0]) as (one, each):
         with one:
-            entry = builder.load(code.pointer(array, code.index(index))), array[1].dtype
+            entry = _entry(code, array, index), array[1].dtype
             found.append((code.joined(code.parts(entry)), builder.block))
         with each:
-            found.append((_load(code, array, index, mask), builder.block))
+            found.append((_load(code, array, index), builder.block))
     result = builder.phi(found[0][0].type)
     for value, block in found:
         result.add_incoming(value, block)

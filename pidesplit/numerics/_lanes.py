@@ -35,14 +35,23 @@ def spread(value: complex) -> Lanes:
     return np.full(WIDTH, value)
 
 
+def entry(array: Any, index: int) -> Any:
+    """One number. Plain indexing would spend time on the chance that the index is negative."""
+    return array.flat[index]
+
+
+def put(array: Any, index: int, value: complex) -> None:
+    array.flat[index] = value
+
+
 def load(array: Any, index: int, mask: Mask = True) -> Lanes:
     """The entries from `index` on. Those outside `mask` are not read, and count as 0."""
     return np.where(mask, array.take(index + np.arange(WIDTH), mode="clip"), 0)
 
 
-def load_or_spread(array: Any, index: int, mask: Mask, shared: bool) -> Lanes:
+def load_or_spread(array: Any, index: int, shared: bool) -> Lanes:
     """`load`, or if the lanes have a `shared` entry, that one in them all."""
-    return spread(array.flat[index]) if shared else load(array, index, mask)
+    return spread(array.flat[index]) if shared else load(array, index)
 
 
 def store(array: Any, index: int, values: Lanes, mask: Mask = True) -> None:

@@ -17,7 +17,7 @@ from typing import Any
 
 from pidesplit.numerics._arrays import Array
 from pidesplit.numerics._jit import inner, kernel
-from pidesplit.numerics._lanes import WIDTH, load, real, spread, store, within
+from pidesplit.numerics._lanes import WIDTH, entry, load, real, spread, store, within
 
 UNROLL = 4
 _TINY = 1e-150
@@ -88,13 +88,13 @@ def integrate_hats(
 @inner
 def _chain(scratch: Any, nodes: int, rows: Any, weights: Array, zero: Any) -> None:
     for row in range(len(rows)):
-        place, at = WIDTH * rows[row, 0], rows[row, 2]
+        place, at = WIDTH * entry(rows, 3 * row), entry(rows, 3 * row + 2)
         a = b = c = d = zero
-        for k in range(at, at + rows[row, 1], UNROLL):
-            a += weights[k] * load(scratch, place)
-            b += weights[k + 1] * load(scratch, place + WIDTH)
-            c += weights[k + 2] * load(scratch, place + 2 * WIDTH)
-            d += weights[k + 3] * load(scratch, place + 3 * WIDTH)
+        for k in range(at, at + entry(rows, 3 * row + 1), UNROLL):
+            a += entry(weights, k) * load(scratch, place)
+            b += entry(weights, k + 1) * load(scratch, place + WIDTH)
+            c += entry(weights, k + 2) * load(scratch, place + 2 * WIDTH)
+            d += entry(weights, k + 3) * load(scratch, place + 3 * WIDTH)
             place += UNROLL * WIDTH
         store(scratch, WIDTH * (nodes + row), (a + b) + (c + d))
 

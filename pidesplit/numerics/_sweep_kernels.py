@@ -1,9 +1,13 @@
 """Compiled O(n m) sweeps for a jump leg: n nodes, m exponential states.
 
-Values have shape (n, rows, columns), and the lanes are columns. An array that depends on the
-activity ends with a row axis and a column axis, each of length 1 where it does not vary; these are
-its levels. All coefficients are in the order of the jumps, so for a down leg node i is
-values[n - 1 - i]. On a single line the lanes are the states instead.
+Values have shape (n, rows, columns), and the lanes are columns. All coefficients are in the order
+of the jumps, so for a down leg node i is values[n - 1 - i]. On a single line the lanes are the
+states instead.
+
+The activity has a row axis and a column axis, each of length 1 where it does not vary. An array
+that depends on it has the shape that `by_level` gives: its first axis runs over blocks of those
+levels, and its last within a block. `level` holds the steps from one row, and from one column, to
+the next level.
 
 Kernels are called as `Workers.bound` describes. `scale` of a product and c are in units of dt.
 """
@@ -18,10 +22,11 @@ from pidesplit.numerics._jit import inner, kernel
 from pidesplit.numerics._lanes import (
     WIDTH,
     Lanes,
-    Mask,
+    entry,
     load,
     load_or_spread,
     prefetch,
+    put,
     real,
     spread,
     store,
@@ -61,31 +66,39 @@ def exponential_cells(
 
 
 @inner
+def _start_of(array: Any, level: tuple[int, int], row: int, j: int) -> int:
+    """The flat index of the first entry for these lanes."""
+    index, width = row * level[0] + j * level[1], array.shape[-1]
+    return index // width * (array.size // len(array)) + index % width
+
+
+@inner
 def _carry(
     scratch: Any,
-    place: int,
     source: Lanes,
     gains: Any,
     at: int,
-    inside: Mask,
+    shared: bool,
     i: int,
     reach: Array,
     decay: Array,
     links: Array,
 ) -> Lanes:
     """One node of the recursion: the result is reach . state, and state = gain source + E state.
-    The states start at `place` in the scratch, and the gains `at` an index of theirs."""
-    size, levels, shared = decay.shape[1], gains.shape[-2] * gains.shape[-1], gains.shape[-1] == 1
-    total = 0.0 * source
-    for k in range(size):
-        state = load(scratch, place + WIDTH * k)
-        total += reach[i, k] * state
-        gain = load_or_spread(gains, at + levels * k, inside, shared)
-        state = gain * source + decay[i, k] * state
-        if k < links.shape[1]:
-            for later in range(k + 1, size):
-                state += links[i, k, later] * load(scratch, place + WIDTH * later)
-        store(scratch, place + WIDTH * k, state)
+    The states start the scratch, and the gains start `at` an index of theirs."""
+    size, stages, width, total = decay.shape[1], links.shape[1], gains.shape[-1], 0.0 * source
+    for k in range(stages):
+        state = load(scratch, WIDTH * k)
+        total += entry(reach, i * size + k) * state
+        state *= entry(decay, i * size + k)
+        for later in range(k + 1, size):
+            state += links[i, k, later] * load(scratch, WIDTH * later)
+        store(scratch, WIDTH * k, load_or_spread(gains, at + width * k, shared) * source + state)
+    for k in range(stages, size):
+        state = load(scratch, WIDTH * k)
+        total += entry(reach, i * size + k) * state
+        state *= entry(decay, i * size + k)
+        store(scratch, WIDTH * k, load_or_spread(gains, at + width * k, shared) * source + state)
     return total
 
 
@@ -98,6 +111,7 @@ def add_jumps(
     out: Array,
     step: int,
     scale: float,
+    level: tuple[int, int],
     stencils: Array,
     local: Array,
     gains: Array,
@@ -108,34 +122,30 @@ def add_jumps(
 ) -> None:
     """out += scale J values, on rows start to stop.
 
-    `stencils` (n, 2) and `local` (n, 2, levels) weigh the differences to the node behind and the
-    node ahead, for q and for the three-point part of J. `gains` is (m, levels).
+    `stencils` (n, 2) and `local` (n, 2 by level) weigh the differences to the node behind and the
+    node ahead, for q and for the three-point part of J. `gains` is (m by level).
     """
-    (nodes, rows, columns), (size, by_row, by_column) = values.shape, gains.shape
-    levels, shared, plane = by_row * by_column, by_column == 1, step * rows * columns
-    for row in range(start, stop):
-        for place in range(0, size * (columns + WIDTH), WIDTH):
-            store(scratch, place, spread(0.0))
-        level, origin = min(row, by_row - 1) * by_column, row * columns
-        origin -= 0 if step > 0 else (nodes - 1) * plane
-        for i in range(nodes - 1, -1, -1):
-            for j in range(0, columns, WIDTH):
-                inside, at, own = (
-                    within(j, columns),
-                    origin + i * plane + j,
-                    level + j * (1 - shared),
-                )
-                here = load(values, at, inside)
-                behind = load(values, at - plane * (i > 0), inside) - here
-                ahead = load(values, at + plane * (i < nodes - 1), inside) - here
-                kink = stencils[i, 0] * behind + stencils[i, 1] * ahead + _TINY
-                total = _carry(scratch, size * j, kink, gains, own, inside, i, reach, decay, links)
-                own += 2 * i * levels
-                total += load_or_spread(local, own, inside, shared) * behind
-                total += load_or_spread(local, own + levels, inside, shared) * ahead
+    (nodes, rows, columns), width, shared = values.shape, gains.shape[-1], not level[1]
+    plane = step * rows * columns
+    for j in range(0, columns, WIDTH):
+        inside = within(j, columns)
+        for row in range(start, stop):
+            for k in range(decay.shape[1]):
+                store(scratch, WIDTH * k, spread(0.0))
+            own, gain = _start_of(local, level, row, j), _start_of(gains, level, row, j)
+            at = row * columns + j + (nodes - 1) * max(plane, 0)
+            here = onward = load(values, at, inside)
+            for i in range(nodes - 1, -1, -1):
+                before = load(values, at - plane * (i > 0), inside)
+                behind, ahead, near = before - here, onward - here, own + 2 * i * width
+                kink = entry(stencils, 2 * i) * behind + entry(stencils, 2 * i + 1) * ahead + _TINY
+                total = _carry(scratch, kink, gains, gain, shared, i, reach, decay, links)
+                total += load_or_spread(local, near, shared) * behind
+                total += load_or_spread(local, near + width, shared) * ahead
                 store(out, at, load(out, at, inside) + scale * dt * total, inside)
-                prefetch(values, at + columns)
-                prefetch(out, at + columns)
+                prefetch(values, at + 2 * columns)
+                prefetch(out, at + 2 * columns)
+                at, here, onward = at - plane, before, here
 
 
 @kernel
@@ -159,43 +169,46 @@ def factorise(
     It leaves u_i = e_i u_(i-1) + g_i and Y_i = P_i u_(i-1) + W_i g_i + Z_i, where g and Z follow
     from the right side f by g_i = n_i f_i + a_i g_(i+1) + c n_i reach_i . Z_(i+1) and
     Z_i = gains_i g_(i+1) + E_i Z_(i+1). `factors`, from `Factorisations` of shape
-    (1, n, 4 + m, levels), takes n, a, c n, e and the gains.
+    (n, 4 + m by level), takes n, a, c n, e and the gains.
     """
-    (nodes, size), levels = decay.shape, activity.size
-    if factors[0, nodes, 0, 0, 0] == c * dt:
+    (nodes, size), width = decay.shape, factors.shape[3]
+    if factors[0, nodes, 0, 0] == c * dt:
         return
-    factors[0, nodes, 0, 0, 0] = c * dt
-    for j in range(0, levels, WIDTH):
-        inside = within(j, levels)
-        step = c * dt * load(activity, j, inside)
+    factors[0, nodes, 0, 0], inside = c * dt, within(0, width)
+    for block in range(len(factors)):
+        step = c * dt * load(activity, block * width, inside)
         e = 0.0 * step
         for k in range(2 * size):  # P and W, in turns.
             store(scratch, WIDTH * k, e)
         for i in range(nodes - 1, -1, -1):
-            at, behind, ahead = i * (GAINS + size) * levels + j, local[i, 0], local[i, 1]
-            diagonal, onward = ahead * (e - 1.0) - behind, ahead + 0.0 * e
+            at = (block * (nodes + 1) + i) * (GAINS + size) * width
+            behind, ahead = local[i, 0], local[i, 1]
+            diagonal, onward = 0.0 * step, 0.0 * step + ahead
             for k in range(size):
-                diagonal += reach[i, k] * load(scratch, 2 * WIDTH * k)
-                onward += reach[i, k] * load(scratch, 2 * WIDTH * k + WIDTH)
-            kink = stencils[i, 1] * (e - 1.0) - stencils[i, 0]
-            pivot = 1.0 / (1.0 - step * diagonal)
+                diagonal += entry(reach, i * size + k) * load(scratch, 2 * WIDTH * k)
+                onward += entry(reach, i * size + k) * load(scratch, 2 * WIDTH * k + WIDTH)
+            kink = entry(stencils, 2 * i + 1) * (e - 1.0) - entry(stencils, 2 * i)
+            pivot = 1.0 / (1.0 - step * (diagonal + (ahead * (e - 1.0) - behind)))
             e = step * behind * pivot
-            store(factors, at + _OWN * levels, pivot, inside)
-            store(factors, at + _ONWARD * levels, step * pivot * onward, inside)
-            store(factors, at + _FAR * levels, step * pivot, inside)
-            store(factors, at + _BACK * levels, e, inside)
+            store(factors, at + _OWN * width, pivot, inside)
+            store(factors, at + _ONWARD * width, step * pivot * onward, inside)
+            store(factors, at + _FAR * width, step * pivot, inside)
+            store(factors, at + _BACK * width, e, inside)
             for k in range(size):
                 place = 2 * WIDTH * k
-                p, w = (
-                    decay[i, k] * load(scratch, place),
-                    decay[i, k] * load(scratch, place + WIDTH),
-                )
+                p = entry(decay, i * size + k) * load(scratch, place)
+                w = entry(decay, i * size + k) * load(scratch, place + WIDTH)
                 for later in range(k + 1, size if k < links.shape[1] else 0):
                     p += links[i, k, later] * load(scratch, 2 * WIDTH * later)
                     w += links[i, k, later] * load(scratch, 2 * WIDTH * later + WIDTH)
-                store(factors, at + (GAINS + k) * levels, gain[k] * stencils[i, 1] + w, inside)
-                w = gain[k] * kink + p
-                store(scratch, place, gain[k] * stencils[i, 0] + w * e)
+                store(
+                    factors,
+                    at + (GAINS + k) * width,
+                    entry(gain, k) * entry(stencils, 2 * i + 1) + w,
+                    inside,
+                )
+                w = entry(gain, k) * kink + p
+                store(scratch, place, entry(gain, k) * entry(stencils, 2 * i) + w * e)
                 store(scratch, place + WIDTH, w)
 
 
@@ -208,6 +221,7 @@ def solve_jumps(
     step: int,
     keep: float,
     scale: Any,
+    level: tuple[int, int],
     factors: Any,
     reach: Array,
     decay: Array,
@@ -216,32 +230,31 @@ def solve_jumps(
 ) -> None:
     """values = keep values + Re(scale (I - c J)^-1 values), on rows start to stop. The scratch
     holds the states, and then g at each node."""
-    (nodes, rows, columns), (_, _, terms, by_row, by_column) = values.shape, factors.shape
-    levels, shared, plane = by_row * by_column, by_column == 1, step * rows * columns
-    size, width, zero = terms - GAINS, -(-columns // WIDTH) * WIDTH, spread(0 * scale)
-    for row in range(start, stop):
-        for place in range(0, (size + 1) * width, WIDTH):
-            store(scratch, place, zero)
-        level, origin = min(row, by_row - 1) * by_column, row * columns
-        origin -= 0 if step > 0 else (nodes - 1) * plane
-        for i in range(nodes - 1, -1, -1):
-            for j in range(0, columns, WIDTH):
-                inside, place = within(j, columns), (size + nodes - i) * width + j
-                own, at = i * terms * levels + level + j * (1 - shared), origin + i * plane + j
-                ahead, gains = load(scratch, place - width), own + GAINS * levels
-                g = _carry(scratch, size * j, ahead, factors, gains, inside, i, reach, decay, links)
-                g *= load_or_spread(factors, own + _FAR * levels, inside, shared)
-                g += load_or_spread(factors, own, inside, shared) * load(values, at, inside) + _TINY
-                g += load_or_spread(factors, own + _ONWARD * levels, inside, shared) * ahead
-                store(scratch, place, g)
-                prefetch(values, at + columns)
-        for j in range(0, columns, WIDTH):
-            inside, solved, own = within(j, columns), zero, level + j * (1 - shared)
+    (nodes, rows, columns), (_, _, terms, width) = values.shape, factors.shape
+    shared, plane, zero = not level[1], step * rows * columns, spread(0 * scale)
+    for j in range(0, columns, WIDTH):
+        inside = within(j, columns)
+        for row in range(start, stop):
+            for k in range(terms):
+                store(scratch, WIDTH * k, zero)
+            own = _start_of(factors, level, row, j) + nodes * terms * width
+            at, g = row * columns + j + (nodes - 1) * max(plane, 0), zero
+            for i in range(nodes - 1, -1, -1):
+                own -= terms * width
+                far = _carry(
+                    scratch, g, factors, own + GAINS * width, shared, i, reach, decay, links
+                )
+                fed = load_or_spread(factors, own, shared) * load(values, at, inside) + _TINY
+                g = load_or_spread(factors, own + _ONWARD * width, shared) * g + fed
+                g += load_or_spread(factors, own + _FAR * width, shared) * far
+                store(scratch, WIDTH * (terms + i), g)
+                prefetch(values, at + 2 * columns)
+                at -= plane
+            g = zero
             for i in range(nodes):
-                back = load_or_spread(factors, (i * terms + _BACK) * levels + own, inside, shared)
-                solved = back * solved + load(scratch, (size + nodes - i) * width + j)
-                at = origin + i * plane + j
-                store(values, at, keep * load(values, at, inside) + real(scale * solved), inside)
+                back, at = load_or_spread(factors, own + _BACK * width, shared), at + plane
+                g, own = back * g + load(scratch, WIDTH * (terms + i)), own + terms * width
+                store(values, at, keep * load(values, at, inside) + real(scale * g), inside)
 
 
 @kernel
@@ -253,6 +266,7 @@ def solve_jumps_transposed(
     step: int,
     keep: float,
     scale: Any,
+    level: tuple[int, int],
     factors: Any,
     reach: Array,
     decay: Array,
@@ -260,36 +274,36 @@ def solve_jumps_transposed(
     dt: float,
 ) -> None:
     """`solve_jumps` for J': its two sweeps, each the other way and in the other order."""
-    (nodes, rows, columns), (_, _, terms, by_row, by_column) = values.shape, factors.shape
-    levels, shared, plane = by_row * by_column, by_column == 1, step * rows * columns
-    size, zero = terms - GAINS, spread(0 * scale)
-    for row in range(start, stop):
-        level, origin = min(row, by_row - 1) * by_column, row * columns
-        origin -= 0 if step > 0 else (nodes - 1) * plane
-        for j in range(0, columns, WIDTH):
-            inside, own, carried = within(j, columns), level + j * (1 - shared), zero
+    size = decay.shape[1]
+    (nodes, rows, columns), (_, _, terms, width) = values.shape, factors.shape
+    shared, plane, zero = not level[1], step * rows * columns, spread(0 * scale)
+    for j in range(0, columns, WIDTH):
+        inside = within(j, columns)
+        for row in range(start, stop):
+            own = _start_of(factors, level, row, j) + nodes * terms * width
+            at, carried = row * columns + j + (nodes - 1) * max(plane, 0), zero
             for i in range(nodes - 1, -1, -1):
-                g = carried + (load(values, origin + i * plane + j, inside) + _TINY)
-                store(scratch, WIDTH * (size + i), g)
-                back = (i * terms + _BACK) * levels + own
-                carried = load_or_spread(factors, back, inside, shared) * g
+                g = carried + (load(values, at, inside) + _TINY)
+                store(scratch, WIDTH * (terms + i), g)
+                at, own = at - plane, own - terms * width
+                carried = load_or_spread(factors, own + _BACK * width, shared) * g
             carried = zero
-            for k in range(size):
+            for k in range(terms):
                 store(scratch, WIDTH * k, zero)
             for i in range(nodes):
-                at, first = origin + i * plane + j, i * terms * levels + own
-                g = load(scratch, WIDTH * (size + i)) + carried
-                solved = scale * load_or_spread(factors, first, inside, shared) * g
+                g, at = load(scratch, WIDTH * (terms + i)) + carried, at + plane
+                solved = scale * load_or_spread(factors, own, shared) * g
                 store(values, at, keep * load(values, at, inside) + real(solved), inside)
-                carried = load_or_spread(factors, first + _ONWARD * levels, inside, shared) * g
-                fed = load_or_spread(factors, first + _FAR * levels, inside, shared) * g
+                carried = load_or_spread(factors, own + _ONWARD * width, shared) * g
+                fed = load_or_spread(factors, own + _FAR * width, shared) * g
                 for k in range(size - 1, -1, -1):
-                    state, gain = load(scratch, WIDTH * k), first + (GAINS + k) * levels
-                    carried += load_or_spread(factors, gain, inside, shared) * state
-                    state = decay[i, k] * state + reach[i, k] * fed
+                    state = load(scratch, WIDTH * k)
+                    carried += load_or_spread(factors, own + (GAINS + k) * width, shared) * state
+                    state = entry(decay, i * size + k) * state + entry(reach, i * size + k) * fed
                     for earlier in range(min(k, links.shape[1])):
                         state += links[i, earlier, k] * load(scratch, WIDTH * earlier)
                     store(scratch, WIDTH * k, state)
+                own += terms * width
 
 
 @inner
@@ -315,6 +329,7 @@ def add_jumps_to_line(
     out: Array,
     step: int,
     scale: float,
+    level: tuple[int, int],
     stencils: Array,
     local: Array,
     gains: Array,
@@ -325,16 +340,18 @@ def add_jumps_to_line(
 ) -> None:
     """`add_jumps` for one line with no links."""
     last = len(values) - 1
-    for k in range(0, len(gains), WIDTH):
+    for k in range(0, gains.size, WIDTH):
         store(scratch, k, spread(0.0))
+    node = last * (step > 0)
+    here = onward = entry(values, node)
     for i in range(last, -1, -1):
-        node = i if step > 0 else last - i
-        behind = values[node - step * (i > 0), 0, 0] - values[node, 0, 0]
-        ahead = values[node + step * (i < last), 0, 0] - values[node, 0, 0]
-        kink = stencils[i, 0] * behind + stencils[i, 1] * ahead + _TINY
-        near = local[i, 0, 0, 0] * behind + local[i, 1, 0, 0] * ahead
+        before = entry(values, node - step * (i > 0))
+        behind, ahead = before - here, onward - here
+        kink = entry(stencils, 2 * i) * behind + entry(stencils, 2 * i + 1) * ahead + _TINY
+        near = entry(local, 2 * i) * behind + entry(local, 2 * i + 1) * ahead
         far = _carry_states(scratch, kink, gains, 0, i, reach, decay)
-        out[node, 0, 0] += scale * dt * (near + far)
+        put(out, node, entry(out, node) + scale * dt * (near + far))
+        node, here, onward = node - step, before, here
 
 
 @kernel
@@ -346,6 +363,7 @@ def solve_jumps_on_line(
     step: int,
     keep: float,
     scale: Any,
+    level: tuple[int, int],
     factors: Any,
     reach: Array,
     decay: Array,
@@ -357,12 +375,15 @@ def solve_jumps_on_line(
     solved = g = 0 * scale
     for k in range(0, terms, WIDTH):
         store(scratch, k, spread(g))
+    node = last * (step > 0)
     for i in range(last, -1, -1):
-        far = _carry_states(scratch, g, factors, i * terms + GAINS, i, reach, decay)
-        fed = factors[0, i, _OWN, 0, 0] * values[i if step > 0 else last - i, 0, 0] + _TINY
-        g = factors[0, i, _FAR, 0, 0] * far + (factors[0, i, _ONWARD, 0, 0] * g + fed)
-        scratch[terms + WIDTH + i] = g
+        at = i * terms
+        far = _carry_states(scratch, g, factors, at + GAINS, i, reach, decay)
+        fed = entry(factors, at) * entry(values, node) + _TINY
+        g = entry(factors, at + _FAR) * far + (entry(factors, at + _ONWARD) * g + fed)
+        put(scratch, terms + WIDTH + i, g)
+        node -= step
     for i in range(last + 1):
-        node = i if step > 0 else last - i
-        solved = factors[0, i, _BACK, 0, 0] * solved + scratch[terms + WIDTH + i]
-        values[node, 0, 0] = keep * values[node, 0, 0] + (scale * solved).real
+        node += step
+        solved = entry(factors, i * terms + _BACK) * solved + entry(scratch, terms + WIDTH + i)
+        put(values, node, keep * entry(values, node) + (scale * solved).real)

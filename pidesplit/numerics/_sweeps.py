@@ -11,7 +11,7 @@ from pidesplit.numerics._arrays import Array
 from pidesplit.numerics._cells import cell_weights
 from pidesplit.numerics._compiled import CompiledOperator, OnGrid
 from pidesplit.numerics._exponentials import Exponentials
-from pidesplit.numerics._lanes import WIDTH
+from pidesplit.numerics._lanes import WIDTH, blocks_of
 from pidesplit.numerics._program import Factorisations, Program
 from pidesplit.numerics._setup import StepSetup
 
@@ -29,6 +29,9 @@ class _Sweeps(OnGrid):
         self._cost = 2 + 0.45 * cells.decay.shape[1] * (1 + density.stages)
         self._line = None if density.stages else self._nodes  # The size of a plain single line.
         self._alone = 4 if density.stages else 0.6
+        rows, columns = self._lines
+        by_row = WIDTH * blocks_of(columns) if columns > 1 else 1
+        self._level = by_row * (rows > 1), int(columns > 1)
         self._terms = kernels.GAINS + cells.decay.shape[1]
         self._recursion = cells.reach, cells.decay, cells.links
         self._kinks, self._slopes = (
@@ -40,8 +43,18 @@ class _Sweeps(OnGrid):
         """Nanoseconds a node. A recursion is slower with no lines beside it to vectorise over."""
         return self._cost * (1 + self._alone / values.shape[2])
 
-    def _room(self, values: Array) -> int:
-        return (self._terms + WIDTH + self._nodes) * (values.shape[2] + WIDTH)
+    def _room(self) -> int:
+        return WIDTH * (self._terms + self._nodes + 2)
+
+    def _by_level(self, array: Array) -> Array:
+        """For the kernels: its last two axes, the activity's, are cut into blocks of lanes."""
+        (rows, columns), leading = self._lines, array.shape[:-2]
+        if rows * columns == 1:
+            return np.ascontiguousarray(array).reshape(1, *leading, 1)
+        runs = (rows, columns) if columns > 1 else (1, rows)
+        padded = np.zeros((*leading, runs[0], WIDTH * blocks_of(runs[1])))
+        padded[..., : runs[1]] = array.reshape(*leading, *runs)
+        return np.moveaxis(padded.reshape(*leading, -1, WIDTH), -2, 0).copy()
 
     def _add(
         self, program: Program, values: Array, out: Array, scale: float, local: Array, gains: Array
@@ -50,11 +63,12 @@ class _Sweeps(OnGrid):
             kernels.add_jumps_to_line if values.size == self._line else kernels.add_jumps,
             values.shape[1],
             self._cost_on(values),
-            self._room(values),
+            self._room(),
             values,
             out,
             self._step,
             scale,
+            self._level,
             self._kinks,
             local,
             gains,
@@ -90,11 +104,12 @@ class SweepOperator(_Sweeps, CompiledOperator):
         self._gain = np.concatenate((np.zeros(density.stages), density.weights))
         own = self._own @ self._gain + diffusion * setup.grid.inverse_mass[:: self._step]
         self._local = own[:, None] * self._kinks - self.drift * self._slopes
-        shape = 1, self._nodes, self._terms, *self._lines
+        self._levels = self._by_level(self._activity)
+        shape = len(self._levels), self._nodes, self._terms, self._levels.shape[1]
         self._factors = Factorisations(shape, _KEPT_FACTOR_BYTES)
 
     def _add_applied(self, program: Program, values: Array, out: Array, scale: float) -> None:
-        self._add(program, values, out, scale, *self._by_level)
+        self._add(program, values, out, scale, *self._scaled)
 
     def _solve_in_place(
         self,
@@ -105,9 +120,9 @@ class SweepOperator(_Sweeps, CompiledOperator):
         scale: complex = 1.0,
         transposed: bool = False,
     ) -> None:
-        factors, room, recursion = self._factors.room_for(c), self._room(values), self._recursion
+        factors, room, recursion = self._factors.room_for(c), self._room(), self._recursion
         kind = complex if isinstance(c, complex) else float
-        terms = self._activity, factors, c, self._kinks, self._local, self._gain, *recursion
+        terms = self._levels, factors, c, self._kinks, self._local, self._gain, *recursion
         program.add(kernels.factorise, 1, 0.0, 2 * WIDTH * self._terms, *terms, kind=kind)
         solve = kernels.solve_jumps_on_line if values.size == self._line else kernels.solve_jumps
         program.add(
@@ -119,14 +134,16 @@ class SweepOperator(_Sweeps, CompiledOperator):
             self._step,
             keep,
             scale,
+            self._level,
             factors,
             *recursion,
             kind=kind,
         )
 
     @functools.cached_property
-    def _by_level(self) -> tuple[Array, Array]:
-        return tuple(np.multiply.outer(x, self._activity) for x in (self._local, self._gain))
+    def _scaled(self) -> tuple[Array, Array]:
+        levels = self._levels[:, None]
+        return self._local[:, :, None] * levels[:, None], self._gain[:, None] * levels
 
     def _three_point(self) -> Array:
         """The three-point part of J, as a stencil on the grid."""
@@ -149,11 +166,11 @@ class Convolution(_Sweeps):
 
     def __init__(self, side: str, rates: Array, weights: Array, setup: StepSetup) -> None:
         super().__init__(Exponentials(side, rates, np.ones_like(rates)), setup)
-        self._gains = np.ascontiguousarray(weights.transpose(2, 0, 1), dtype=float)
+        self._gains = self._by_level(np.ascontiguousarray(weights.transpose(2, 0, 1), dtype=float))
         own = np.einsum("ik,rck->irc", self._own, weights)[:, None]
         # The sweep is compensated; this drift undoes that.
         growth = weights @ (self._step / (rates * (rates - self._step)))
-        self._local = np.ascontiguousarray(
+        self._local = self._by_level(
             own * self._kinks[:, :, None, None] + growth * self._slopes[:, :, None, None]
         )
 
