@@ -16,7 +16,8 @@ def evaluate(
     name: str, function: Callable[[Any], Any], spots: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     """`function` at each spot, whether it was written for an array or for one number."""
-    flat = np.array(spots, dtype=float).ravel()
+    spots = np.asarray(spots, dtype=float)
+    flat = spots.ravel()
     try:
         values = np.empty(flat.size)
         values[:] = function(flat.copy())
@@ -24,6 +25,9 @@ def evaluate(
         values = np.array([function(spot) for spot in flat.tolist()], dtype=float)
     if values.shape != flat.shape:
         raise InputError(name, function, "must give one number for each spot")
-    if not math.isfinite(values.sum()) and (bad := np.flatnonzero(~np.isfinite(values))).size:
+    if (
+        not math.isfinite(np.add.reduce(values))
+        and (bad := np.flatnonzero(~np.isfinite(values))).size
+    ):
         raise InputError(f"{name}({flat[bad[0]]:g})", float(values[bad[0]]), "must be finite")
-    return values.reshape(np.shape(spots))
+    return values.reshape(spots.shape)

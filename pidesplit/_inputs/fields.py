@@ -213,6 +213,8 @@ def hint(value: object, options: Iterable[str]) -> str:
 
 
 def items(name: str, value: object, most: int = MOST_ITEMS) -> list[Any]:
+    if type(value) in (list, tuple) and len(value) <= most:  # type: ignore[arg-type]
+        return list(value)  # type: ignore[call-overload]
     if hasattr(value, "__array__") and (array := np.asarray(value)).ndim > 0:
         # As Python objects, times in nanoseconds would be bare integers.
         value = list(array) if array.dtype.kind in "mM" else array.tolist()

@@ -28,8 +28,11 @@ def _knocks(value: Iterable[Knock]) -> tuple[Knock, ...]:
     return tuple(value)
 
 
+_POSITIVE = Bounds(above=0)
+
+
 def _levels(name: str, value: object) -> tuple[float, ...]:
-    return numbers(name, value, Bounds(above=0))
+    return numbers(name, value, _POSITIVE)
 
 
 @attrs.frozen(eq=False)

@@ -17,6 +17,7 @@ from pidesplit.registry import Registry
 # A grid is sized for no less and no more than these multiples of the default tolerance. Digits
 # below are lost to rounding, and a grid sized above would be too rough to refine.
 _LEAST_SIZING, _MOST_SIZING = 1e-5, 100.0
+_NO_LIMITS = GreekTolerances()
 
 
 @attrs.frozen(kw_only=True)
@@ -45,11 +46,11 @@ class Request:
 
     def allowed_errors(self) -> NDArray[np.float64]:
         """For the price and each Greek at each spot, shape (4, spots); infinite with no limit."""
-        greeks = self.solver.greek_tolerances or GreekTolerances()
+        greeks = self.solver.greek_tolerances or _NO_LIMITS
         limits = (each or np.inf for each in (greeks.delta, greeks.gamma, greeks.theta))
         tolerances = np.array([self.tolerance, *limits])
         with np.errstate(divide="ignore"):
-            return tolerances[:, None] / (np.ones(len(self.spots)) * self.stakes)
+            return tolerances[:, None] / (np.zeros(len(self.spots)) + self.stakes)
 
     def sizing_tolerance(self, magnification: NDArray[np.float64]) -> float:
         """The error in the price to size the domain for, if each figure magnifies it so."""
@@ -57,6 +58,7 @@ class Request:
         if self.solver.grid is not None:
             # The domain must not depend on the cell counts, or the order would not show.
             return default / 100
-        by_greeks = (self.allowed_errors()[1:] / magnification[1:]).min()
-        wanted = min(self.tolerance, by_greeks)
+        wanted = self.tolerance
+        if self.solver.greek_tolerances:
+            wanted = min(wanted, (self.allowed_errors()[1:] / magnification[1:]).min())
         return min(max(wanted, _LEAST_SIZING * default), _MOST_SIZING * default)

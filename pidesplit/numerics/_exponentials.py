@@ -50,13 +50,16 @@ class Exponentials:
 
     def compensated(self, z: ArrayLike) -> ComplexArray:
         """The compensated exponent psi(z), for a vector z."""
-        z = np.asarray(z, dtype=complex)
+        return self._exponent(self.rates, self.weights, np.asarray(z, dtype=complex))
+
+    def _exponent(self, rates: Array, weights: Array, z: ComplexArray) -> ComplexArray:
+        """That of other terms, with the same side and stages."""
         s, t = self.sign, self.sign * z
-        resolvents = 1 / (self.rates - t[:, None])
+        resolvents = 1 / (rates - t[:, None])
         # psi = z (z - 1) f[0, s, sz], a divided difference of the density's Laplace transform f.
-        at_t = resolvents @ self.weights if self.stages else 0.0
-        first = resolvents @ (self.weights / (self.rates - s)) if self.stages else 0.0
-        second = resolvents @ (self.weights / (self.rates * (self.rates - s)))
+        at_t = resolvents @ weights if self.stages else 0.0
+        first = resolvents @ (weights / (rates - s)) if self.stages else 0.0
+        second = resolvents @ (weights / (rates * (rates - s)))
         for _ in range(self.stages):
             rate = self.stage_rate
             at_t = at_t * rate / (rate - t)

@@ -34,23 +34,24 @@ class SpotGrid:
         self.log_spots = np.log(spots)
         gaps = spots[1:] - spots[:-1]
         self.widths = np.log1p(gaps / spots[:-1])
-        padded = np.concatenate(([0.0], self.widths, [0.0]))
-        self.inverse_mass = 2 / (padded[:-1] + padded[1:])
+        hats = np.zeros(spots.size)
+        hats[1:] = self.widths
+        hats[:-1] += self.widths
+        self.inverse_mass = 2 / hats
 
-        self.kinks = kinks = np.zeros((3, spots.size))
-        kinks[0, 1:] = spots[1:] / gaps
-        kinks[2, :-1] = spots[:-1] / gaps
-        self.slopes = slopes = np.zeros((3, spots.size))
-        slopes[2, 1:-1] = spots[1:-1] / (spots[2:] - spots[:-2])
-        slopes[0] = -slopes[2]
+        stencils = np.zeros((2, 3, spots.size))
+        self.kinks, self.slopes = kinks, slopes = stencils[0], stencils[1]
+        np.divide(spots[1:], gaps, out=kinks[0, 1:])
+        np.divide(spots[:-1], gaps, out=kinks[2, :-1])
+        np.divide(spots[1:-1], spots[2:] - spots[:-2], out=slopes[2, 1:-1])
+        np.negative(slopes[2], out=slopes[0])
         for end, absorbs in zip((0, -1), absorbing, strict=True):
             if absorbs:
                 self.inverse_mass[end] = 0.0
             else:
                 slopes[0, end], slopes[2, end] = -kinks[0, end], kinks[2, end]
                 kinks[:, end] = 0.0
-        kinks[1] = -kinks[0] - kinks[2]
-        slopes[1] = -slopes[0] - slopes[2]
+        stencils[:, 1] -= stencils[:, 0] + stencils[:, 2]
 
     def differences(self, stencil: Array, values: Array) -> Array:
         """A stencil applied along the first axis of `values`."""

@@ -27,7 +27,12 @@ class Meter:
         self.limit = self.deadline = math.inf
 
     def spend(self, work: float) -> None:
-        self.spent += work
+        self.reach(self.spent + work)
+
+    def reach(self, least: float) -> None:
+        """Count what is missing from a total of `least`."""
+        if self.spent < least:
+            self.spent = least
         if self.spent > self.limit:
             raise Exhausted("max_work")
         if self.deadline < math.inf and time.perf_counter() > self.deadline:

@@ -90,29 +90,30 @@ def fewest_terms(density: Exponentials, accuracy: Accuracy) -> Exponentials:
     def moments(rates: np.ndarray) -> np.ndarray:
         return np.ones_like(rates) if density.stages else rates * (rates - s)
 
-    exact = density.compensated(accuracy.points)
+    z = accuracy.points
+    exact = density.compensated(z)
     # Working on 1 / (b + centre) keeps the slow rates accurate beside the fastest.
     centre = rates.min()
     inverse = 1 / (rates + centre)
+    least, most = inverse.min(), inverse.max()
     root = np.sqrt(density.weights / moments(rates) * inverse)
     basis = np.empty((min(_MOST_TERMS, rates.size - 1), rates.size))
-    vector = root
+    vector, mass = root, root @ root
     for size in range(1, len(basis) + 1):
         known = basis[: size - 1]
         for _ in range(2):
-            vector = vector - (known @ vector) @ known
-        length = math.sqrt(vector @ vector)
+            vector = vector - known.dot(vector).dot(known)
+        length = math.sqrt(vector.dot(vector))
         if not length:
             break
         basis[size - 1] = vector / length
         span = basis[:size]
-        nodes, vectors = np.linalg.eigh((span * inverse) @ span.T)
-        nodes = np.clip(nodes, inverse.min(), inverse.max())
+        nodes, vectors = np.linalg.eigh((span * inverse).dot(span.T))
+        nodes = np.minimum(np.maximum(nodes, least), most)
         short_rates = 1 / nodes - centre
-        weights = (root @ root) * vectors[0] ** 2 / nodes * moments(short_rates)
-        short = attrs.evolve(density, rates=short_rates, weights=weights)
-        costs = accuracy.weights * np.abs(short.compensated(accuracy.points) - exact)
-        if costs.sum() <= 1:
-            return short
-        vector = span[-1] / (rates + accuracy.points[costs.argmax()].imag)
+        weights = mass * vectors[0] ** 2 / nodes * moments(short_rates)
+        costs = accuracy.weights * abs(density._exponent(short_rates, weights, z) - exact)
+        if np.add.reduce(costs) <= 1:
+            return attrs.evolve(density, rates=short_rates, weights=weights)
+        vector = span[-1] / (rates + z[costs.argmax()].imag)
     return density

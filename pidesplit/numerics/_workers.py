@@ -19,6 +19,8 @@ from pidesplit.numerics._meter import Meter
 # Below this many nodes, handing over takes longer than a thread's share of a sweep.
 _FEWEST_NODES = 50_000
 _CACHE_LINE = 64
+# Enough for most prices. What is never touched costs nothing.
+_LEAST_SCRATCH = 15_000
 # A spin is about 8 ns. A thread spins this long for its partner before it goes to sleep,
 _PATIENCE = 40_000
 # and a helper this much longer, while the caller enters its own kernel and lets go of the GIL.
@@ -48,7 +50,7 @@ class Workers:
         that cover range(count). Each thread has its own `scratch`, for `room` numbers of a `kind`.
         """
         if 2 * room > self._scratch[0].size:
-            self._scratch = [_aligned(4 * room) for _ in self._scratch]
+            self._scratch = [_aligned(max(4 * room, _LEAST_SCRATCH)) for _ in self._scratch]
         spaces = self._scratch if kind is float else [each.view(kind) for each in self._scratch]
         if not self._helpers or arguments[0].size < _FEWEST_NODES:
             return functools.partial(kernel, 0, count, spaces[0], *arguments)

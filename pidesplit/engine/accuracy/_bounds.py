@@ -22,27 +22,32 @@ class PriceBounds:
     """No-arbitrage bounds on each price. `scale` is the default tolerance."""
 
     def __init__(self, lowest: Any, highest: Any, scale: float) -> None:
-        self._lowest, self._highest, self._slack = lowest, highest, _WILD * scale
+        self._lowest, self._highest = lowest, highest
+        self._far_below, self._far_above = lowest - _WILD * scale, highest + _WILD * scale
 
     @classmethod
     def of(
         cls, contract: Claim, spots: Array, periods: Sequence[Period], dividends: Sequence[Dividend]
     ) -> PriceBounds:
         """At each of `spots`, which are before all `dividends`."""
-        rates = [(each.rate * each.length, each.dividend * each.length) for each in periods]
-        bonds, shares = np.exp(-np.cumsum([(0.0, 0.0), *rates], axis=0)).T
-        shares = np.append(shares, shares[-1] * math.prod(each.kept for each in dividends))
+        bonds, shares = [1.0], [1.0]
+        for each in periods:
+            bonds.append(bonds[-1] * math.exp(-each.rate * each.length))
+            shares.append(shares[-1] * math.exp(-each.dividend * each.length))
+        shares.append(shares[-1] * math.prod(each.kept for each in dividends))
         in_cash = any(each.amount for each in dividends)
-        lowest, highest = contract.price_bounds(spots, bonds, None if in_cash else shares)
+        lowest, highest = contract.price_bounds(
+            spots, np.array(bonds), None if in_cash else np.array(shares)
+        )
         return cls(lowest, highest, contract.default_tolerance(float(spots[0])))
 
     def enforced(self, quotes: Quotes) -> Quotes:
         """A bound can only bring a price nearer the truth. But the solve was wrong by at least the
         move, whatever its ladder said, so the estimate grows by that much."""
         table, errors = quotes.table.copy(), quotes.errors.copy()
-        table[PRICE] = table[PRICE].clip(self._lowest, self._highest)
+        table[PRICE] = np.minimum(np.maximum(table[PRICE], self._lowest), self._highest)
         errors[PRICE] += np.abs(table[PRICE] - quotes.table[PRICE])
         return Quotes(table, errors)
 
     def far_outside(self, prices: Array) -> bool:
-        return bool(np.maximum(self._lowest - prices, prices - self._highest).max() > self._slack)
+        return any(((prices < self._far_below) | (prices > self._far_above)).tolist())

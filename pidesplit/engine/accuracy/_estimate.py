@@ -34,11 +34,9 @@ def levels_needed(first_order: bool) -> int:
 def extrapolate(multiples: Sequence[int], values: Array, first_order: bool) -> Array:
     """Remove the h^2 term, and the h term too if `first_order`, from each run of neighbouring
     levels. The levels are the first axis of `values`; h is 1 / multiple."""
-    h = _cell_sizes(multiples, values)
     if not first_order:
-        return (h[:-1] ** 2 * values[1:] - h[1:] ** 2 * values[:-1]) / (h[:-1] ** 2 - h[1:] ** 2)
-    values = _without_first_order(multiples, values)  # The two stages of Neville's scheme.
-    return (h[:-2] * values[1:] - h[2:] * values[:-1]) / (h[:-2] - h[2:])
+        return _without(multiples, values, 2, 1)
+    return _without(multiples, _without(multiples, values, 1, 1), 1, 2)  # Neville's two stages.
 
 
 def best_of(multiples: Sequence[int], values: Array, first_order: bool) -> Array:
@@ -63,23 +61,23 @@ def estimate(
     if len(values) < levels_needed(first_order):
         return 4 * np.ptp(values, axis=0) if len(values) > 1 else np.abs(values[0])
     multiples, values = multiples[-5 - first_order :], values[-5 - first_order :]
-    changes = np.diff(extrapolate(multiples, values, first_order), axis=0)
-    raw = _without_first_order(multiples, values) if first_order else values
+    changes = _changes(extrapolate(multiples, values, first_order))
+    raw = _without(multiples, values, 1, 1) if first_order else values
     return np.maximum(
         _geometric_tail(changes, neighbours, *(_SMOOTH if smooth and not first_order else _ROUGH)),
-        _irregular_tail(
-            _sizes(changes[-2:], neighbours), _sizes(np.diff(raw[-3:], axis=0), neighbours)
-        ),
+        _irregular_tail(_sizes(changes[-2:], neighbours), _sizes(_changes(raw[-3:]), neighbours)),
     )
 
 
-def _without_first_order(multiples: Sequence[int], values: Array) -> Array:
-    h = _cell_sizes(multiples, values)
-    return (h[:-1] * values[1:] - h[1:] * values[:-1]) / (h[:-1] - h[1:])
+def _without(multiples: Sequence[int], values: Array, power: int, gap: int) -> Array:
+    """Remove h^power from each pair of neighbouring values, whose levels are `gap` apart."""
+    pairs = zip(multiples, multiples[gap:], strict=False)
+    shares = np.array([low**power / (high**power - low**power) for low, high in pairs])
+    return values[1:] + shares.reshape(-1, *[1] * (values.ndim - 1)) * _changes(values)
 
 
-def _cell_sizes(multiples: Sequence[int], values: Array) -> Array:
-    return 1 / np.array(multiples, dtype=float).reshape(-1, *[1] * (values.ndim - 1))
+def _changes(values: Array) -> Array:
+    return values[1:] - values[:-1]
 
 
 def _sizes(changes: Array, neighbours: Neighbours) -> Array:
@@ -96,8 +94,10 @@ def _geometric_tail(changes: Array, neighbours: Neighbours, safety: float, least
     reversals = _sizes(np.minimum(changes[1:] * changes[:-1], 0), neighbours)
     turned = (reversals > sizes[1:] * sizes[:-1] / 4).any(axis=0)
     ratio = sizes[1:].sum(axis=0) / np.maximum(sizes[:-1].sum(axis=0), 1e-300)
-    ratio = np.clip(ratio, np.where(turned, _ROUGH[1], least), _GREATEST_RATIO)
-    latest = np.max([size * ratio**age for age, size in enumerate(sizes[::-1])], axis=0)
+    ratio = np.minimum(np.maximum(ratio, np.where(turned, _ROUGH[1], least)), _GREATEST_RATIO)
+    latest = sizes[0]
+    for size in sizes[1:]:
+        latest = np.maximum(latest * ratio, size)
     return safety * latest * np.maximum(ratio / (1 - ratio), 1)
 
 
@@ -105,5 +105,5 @@ def _irregular_tail(changes: Array, raw_changes: Array) -> Array:
     """Where the raw values do not yet show the order that extrapolation assumes, agreement among
     the extrapolated ones proves nothing. The error is then judged by the last two raw changes."""
     share = (changes / np.maximum(raw_changes, 1e-300)).max(axis=0)
-    disbelief = np.clip((share - _REGULAR) / (_IRREGULAR - _REGULAR), 0, 1)
+    disbelief = np.minimum(np.maximum(share - _REGULAR, 0) / (_IRREGULAR - _REGULAR), 1)
     return disbelief**2 * _RAW_TAIL * np.maximum(raw_changes[1], raw_changes[0] / 2)

@@ -23,7 +23,7 @@ from pidesplit.engine.accuracy._quotes import (
     Quotes,
     payoff_quotes,
 )
-from pidesplit.engine.grids._interpolation import POINTS, weights_at
+from pidesplit.engine.grids._interpolation import POINTS, weights_at, widths_at
 from pidesplit.numerics import Array
 
 # Further from the boundary than this many cells, a grid is taken to have the right side.
@@ -40,7 +40,7 @@ class FreeBoundary:
     ) -> None:
         self._payoff, self._nodes, self._values = payoff, nodes, values
         bounded = np.concatenate(([True], exercised, [True]))
-        edges = np.flatnonzero(bounded[1:] != bounded[:-1]).tolist()
+        edges = (bounded[1:] != bounded[:-1]).nonzero()[0].tolist()
         self._runs = [slice(*run) for run in zip(edges[::2], edges[1::2], strict=True)]
         self._ends = np.array([[self._edge(run, -1), self._edge(run, 1)] for run in self._runs])
 
@@ -71,17 +71,16 @@ class FreeBoundary:
         exercised = margins <= 0
         paid = payoff_quotes(self._payoff, spots, len(held.table))
         table, errors = held.replaced(paid, exercised, (doubt > 0) & (near | exercised))
-        excess = held.table[PRICE] - paid.table[PRICE]
+        excess, own = held.table[PRICE] - paid.table[PRICE], held.errors[PRICE]
         # If the spot is outside after all, it is so by `doubt` at most.
-        inside = np.minimum(errors[DELTA] * doubt.clip(0), held.errors[PRICE] + excess.clip(0))
+        inside = np.minimum(errors[DELTA] * np.maximum(doubt, 0), own + np.maximum(excess, 0))
         # A price that must be raised to the payoff was wrong by that much.
-        errors[PRICE] = np.where(exercised, inside, held.errors[PRICE] - excess.clip(max=0))
+        errors[PRICE] = np.where(exercised, inside, own - np.minimum(excess, 0))
         table[PRICE] = np.maximum(table[PRICE], paid.table[PRICE])
         return Quotes(table, errors)
 
     def _near(self, spots: Array) -> Array:
-        cells = np.searchsorted(self._nodes, spots).clip(1, self._nodes.size - 1)
-        return _NEAR_CELLS * (self._nodes[cells] - self._nodes[cells - 1])
+        return _NEAR_CELLS * widths_at(self._nodes, spots)
 
     def _edge(self, run: slice, side: int) -> float:
         """Where the value, continued from `run` towards `side`, touches or crosses the payoff."""
@@ -93,12 +92,13 @@ class FreeBoundary:
             return taken
         count = min(POINTS, run.stop - run.start)
         stencil = slice(last + 1 - count, last + 1) if side > 0 else slice(last, last + count)
+        near, values = nodes[stencil], self._values[stencil]
         paid = payoff_quotes(self._payoff, nodes[last + side, None], THETA).table[:, 0].tolist()
         # A node just clear of the payoff can count as exercised, so look past it.
         low, high = sorted((held, taken + 1.2 * (taken - held)))
 
         def excess(spot: float) -> tuple[float, float, float]:
-            value, slope, bend = weights_at(nodes[stencil], spot, count) @ self._values[stencil]
+            value, slope, bend = weights_at(near, spot, count).dot(values).tolist()
             step = spot - taken
             value -= paid[PRICE] + step * (paid[DELTA] + step * paid[GAMMA] / 2)
             return value, slope - paid[DELTA] - step * paid[GAMMA], bend - paid[GAMMA]

@@ -193,8 +193,12 @@ class Ladder(Generic[L]):
         return level
 
     def _is_wild(self, level: L) -> bool:
-        settled = level.settled(Quotes.exact(level.table))
-        return level.blown_up or self._bounds.far_outside(settled.table[PRICE])
+        """Today's choices are costly to make, and a price that is sound without them stays so."""
+        if level.blown_up:
+            return True
+        if len(level.table) == 1 and not self._bounds.far_outside(level.table[0, PRICE]):
+            return False
+        return self._bounds.far_outside(level.settled(Quotes.exact(level.table)).table[PRICE])
 
     def _fits(self, axes: Axes, multiple: int) -> bool:
         return (
@@ -225,7 +229,7 @@ class Ladder(Generic[L]):
         held.errors[:, :THETA] += finest.unresolved()
         quotes = self._bounds.enforced(finest.settled(held))
         quotes.errors[:MARGIN] += self._unseen
-        excess = float((quotes.errors[:MARGIN] / self._allowed).max())
+        excess = float(np.maximum.reduce(quotes.errors[:MARGIN] / self._allowed, None))
         growth = max(excess, 1) ** ((2 + len(axes.factors)) / 4)
         return Outcome(
             quotes=quotes,

@@ -16,6 +16,7 @@ PRICE, DELTA, GAMMA, THETA, MARGIN, VARIANCES = range(6)
 FIGURES = "price", "delta", "gamma", "theta"
 # Slopes on the two sides of a spot that differ by more than this share show a break there.
 _BREAK = 0.01
+_SIDES = np.array([[-1.0], [0.0], [1.0]])
 
 
 class Quotes(NamedTuple):
@@ -27,7 +28,7 @@ class Quotes(NamedTuple):
     @classmethod
     def exact(cls, table: Array) -> Quotes:
         """For a table that has no estimate."""
-        return cls(table, np.zeros_like(table))
+        return cls(table, np.zeros(table.shape))
 
     def replaced(
         self, other: Quotes, chosen: NDArray[np.bool_], unsure: NDArray[np.bool_] | None = None
@@ -45,7 +46,7 @@ def payoff_quotes(payoff: Callable[[Array], Array], spots: Array, rows: int) -> 
     """Of an amount paid now. At a break the Greeks are those of its gentler side, and delta's
     error reaches the other."""
     step = np.exp2(np.floor(np.log2(1e-4 * spots)))
-    below, paid, above = payoff(spots + np.array([[-1], [0], [1]]) * step)
+    below, paid, above = payoff(spots + _SIDES * step)
     left, right = (paid - below) / step, (above - paid) / step
     is_left = abs(left) < abs(right)
     gentler, change = np.where(is_left, left, right), right - left

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,7 +18,8 @@ class StateReader:
     """One state at one `time`, on the `nodes` of the spot axis as they then stand.
 
     Args:
-        weights: for each factor, those of the value and of its derivative at today's state.
+        weights: on the grid's lines, of the value at today's variances and of its derivative by
+            each factor.
         line: the grid line nearest to today's variances.
     """
 
@@ -28,26 +28,29 @@ class StateReader:
         state: StateValues,
         plan: Plan,
         nodes: Array,
-        weights: Sequence[Array],
+        weights: Array,
         line: tuple[slice, int, int],
         time: float,
     ) -> None:
         frame, index = plan.frame, plan.frame.index(time)
-        self.nodes, self._weights = nodes / frame.growth(time), weights
+        self.nodes = nodes / frame.growth(time)
         self._scale, self._period = frame.discount(time), plan.periods[index]
         self._velocity, self._rate = frame.velocities[index], frame.rates[index]
         self._sawtooth = plan.regularity.leaves_sawtooth
-        left = [(each, each.end - max(each.start, time)) for each in plan.periods[index:]]
-        constant, slope = plan.linear_part
-        self._constant = constant * math.exp(-sum(each.rate * span for each, span in left))
-        self._slope = slope * math.exp(-sum(each.dividend * span for each, span in left))
+        self._constant, self._slope = plan.linear_part
+        for each in plan.periods[index:]:
+            left = each.end - max(each.start, time)
+            self._constant *= math.exp(-each.rate * left)
+            self._slope *= math.exp(-each.dividend * left)
 
         values, live, exercised = state.snapshot(time, line)
         self._values = values.copy() if time else values
-        change = state.rate_of_change(time, self._at_today)
-        by_factor = (self._at_today(values, axis) for axis in range(len(weights)))
         # Along the spot axis: the value, its rate of change, and its derivative by each factor.
-        self.lines = self._scale * np.array([self._at_today(values), change, *by_factor])[:, live]
+        self.lines = lines = np.empty((len(weights) + 1, live.stop - live.start))
+        read = weights @ values[live].reshape(lines.shape[1], -1).T
+        lines[0], lines[2:] = read[0], read[1:]
+        lines[1] = state.rate_of_change(time)[live].reshape(lines.shape[1], -1) @ weights[0]
+        lines *= self._scale
         self._live_nodes, self._american, self._free = self.nodes[live], state.state.american, None
         self._free_nodes = state.array.free
         if self._american is not None and exercised is not None:
@@ -58,10 +61,10 @@ class StateReader:
     def table(self, spots: Array) -> Array:
         """The quotes if the state is held. Beyond a barrier they are those at it."""
         nodes = self._live_nodes
-        spots = spots.clip(nodes[0], nodes[-1])
+        spots = np.minimum(np.maximum(spots, nodes[0]), nodes[-1])
         if self._free is None:
             return self._read(slice(None), spots)
-        return self._free.read(spots, VARIANCES + len(self._weights), self._read)
+        return self._free.read(spots, len(self.lines) + VARIANCES - 2, self._read)
 
     def decided(self, spots: Array, own: Array, held: Quotes) -> Quotes:
         """Once an American has chosen. `own` is this grid's table, and `held` the best one."""
@@ -76,25 +79,19 @@ class StateReader:
             np.maximum(free, self._american(self.nodes[self._free_nodes])[:, None, None], out=free)
         return values
 
-    def _at_today(self, array: Array, derivative: int | None = None) -> Array:
-        for axis in reversed(range(len(self._weights))):
-            array = array @ self._weights[axis][int(axis == derivative)]
-        return array.flatten()
-
     def _read(self, run: slice, spots: Array) -> Array:
         nodes, lines = self._live_nodes[run], self.lines[:, run]
         read = read_lines(nodes, lines, spots)
-        table = np.empty((len(read) + 1, spots.size))
-        table[:MARGIN], table[VARIANCES:] = read[:MARGIN], read[MARGIN:]
         if self._sawtooth:
             calm = _without_sawtooth(nodes, lines[:2])
-            table[DELTA:MARGIN] = read_lines(nodes, calm, spots)[DELTA:]
-        carried = self._velocity * spots * table[DELTA] - self._rate * table[PRICE]
-        earned = self._period.rate * self._constant + self._period.dividend * self._slope * spots
-        table[THETA] = earned - table[THETA] - carried
-        table[PRICE] += self._constant + self._slope * spots
-        table[DELTA] += self._slope
-        table[MARGIN] = spots
+            read[DELTA:MARGIN] = read_lines(nodes, calm, spots)[DELTA:]
+        table = np.concatenate((read[:MARGIN], spots[None], read[MARGIN:]))
+        table[THETA] = self._rate * read[PRICE] - self._velocity * spots * read[DELTA] - read[THETA]
+        if self._constant or self._slope:
+            period, share = self._period, self._slope * spots
+            table[THETA] += period.rate * self._constant + period.dividend * share
+            table[PRICE] += self._constant + share
+            table[DELTA] += self._slope
         return table
 
 
@@ -102,7 +99,8 @@ def _without_sawtooth(nodes: Array, lines: Array) -> Array:
     """Averages with the neighbours, which remove a sawtooth and keep a line. They bias a Greek by
     a smooth O(h^2), which extrapolation takes out."""
     lines = lines.copy()
-    share = (nodes[1:-1] - nodes[:-2]) / (nodes[2:] - nodes[:-2])
+    above = (nodes[1:-1] - nodes[:-2]) / (2 * (nodes[2:] - nodes[:-2]))
+    below = 0.5 - above
     for _ in range(3):
-        lines[:, 1:-1] = (lines[:, 1:-1] + (1 - share) * lines[:, :-2] + share * lines[:, 2:]) / 2
+        lines[:, 1:-1] = 0.5 * lines[:, 1:-1] + below * lines[:, :-2] + above * lines[:, 2:]
     return lines

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from pidesplit.engine.claims._rollback import Rollback
 from pidesplit.engine.claims._time_loop import roll_back
 from pidesplit.engine.grids._axes import Axes
 from pidesplit.engine.grids._factor_axis import weights_at_start
+from pidesplit.engine.grids._interpolation import widths_at
 from pidesplit.engine.plan._dividends import Dividend
 from pidesplit.engine.plan._plan import Plan
 from pidesplit.engine.plan._step_selection import Schedule
@@ -29,6 +30,7 @@ from pidesplit.numerics import Array
 # No stable solve makes a value this many times the largest that it started from.
 _WILD_GROWTH = 30.0
 _CELLS_TO_RESOLVE = 2.0
+_DERIVATIVES = np.array([[0.0], [1.0], [2.0]])
 
 
 class SolvedGrid:
@@ -55,7 +57,7 @@ class SolvedGrid:
         self._nodes, self._states, self._shape = operators.spots, operators.states, operators.shape
         rollback, self.schedule = Rollback(plan, operators), Schedule(plan.terms.maturity)
         pairs = zip(plan.laws, operators.states, strict=True)
-        weights = [weights_at_start(law.factor, states) for law, states in pairs]
+        weights = _on_lines([weights_at_start(law.factor, states) for law, states in pairs])
         if progress is not None:
             cells = (*(n - 1 for n in operators.shape if n > 1), self.grid.time)
             told: Callable[[float], None] | None = functools.partial(
@@ -81,13 +83,14 @@ class SolvedGrid:
         self.adi, self.splitting = operators.adi, operators.splitting
 
         readers = self._moments[0.0][1].values()
-        if not all(np.isfinite(reader.lines).all() for reader in readers):
+        sizes = [np.maximum.reduce(abs(reader.lines), axis=1).tolist() for reader in readers]
+        if not math.isfinite(sum(map(sum, sizes))):
             raise SolverError(
                 f"the values overflowed on {self.grid}; try another solver.adi or grid"
             )
         growth = sum(max(-each.rate, -each.dividend, 0) * each.length for each in plan.periods)
         most = _WILD_GROWTH * math.exp(growth) * rollback.largest_value + 1e-100
-        self.blown_up = any(np.abs(reader.lines[0]).max() > most for reader in readers)
+        self.blown_up = max(sizes)[0] > most
         self.table = np.array([reader.table(plan.spots) for reader in readers])
 
     @functools.cached_property
@@ -107,10 +110,9 @@ class SolvedGrid:
         """
         spots, detail = self._plan.spots, self._plan.layout.finest_detail
         nodes = self._nodes / self._plan.frame.growth(0)
-        cells = nodes.searchsorted(spots).clip(1, nodes.size - 1)
-        widths = nodes[cells] - nodes[cells - 1]
+        widths = widths_at(nodes, spots)
         rise = (_CELLS_TO_RESOLVE * widths > detail * spots) * np.abs(self.table[:, DELTA]) * widths
-        return rise[:, None] / widths ** np.array([[0], [1], [2]])
+        return rise[:, None] / widths**_DERIVATIVES
 
     def solution(self, time: float = 0.0) -> Solution:
         """Today's, before today's events; at a later time, after that time's."""
@@ -134,6 +136,14 @@ class SolvedGrid:
             delta=table[DELTA],
             gamma=table[GAMMA],
         )
+
+
+def _on_lines(by_factor: Sequence[Array]) -> Array:
+    """From each factor's weights of the value and of its derivative, those of `StateReader`."""
+    if len(by_factor) < 2:
+        return by_factor[0] if by_factor else np.ones((1, 1))
+    by_row, by_column = by_factor
+    return (by_row[[0, 1, 0], :, None] * by_column[[0, 0, 1], None]).reshape(3, -1)
 
 
 def _today(plan: Plan, time: float) -> Today:

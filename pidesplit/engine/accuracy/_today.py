@@ -49,7 +49,7 @@ class Today:
         time: float = 0.0,
     ) -> None:
         self._terms, self._dividend, self._rate, self._bond = terms, dividend, rate, bond
-        self._variances = tuple(np.full((1, 1, 1), each) for each in variances)
+        self._variances = variances
         self._watched = terms.watched_after(time)
         self.events = [] if time else terms.events.get(0.0, [])[::-1]
         moves = any(knock and knock.into for pair in self._watched.values() for knock in pair)
@@ -85,10 +85,11 @@ class Today:
         return quotes[self._terms.first]
 
     def scene(self, spots: Array, values: Mapping[str, Array], nudge: float = 0.0) -> Scene:
-        return Scene(spots, self._variances, self._bond * (1 + nudge), values)
+        variances = tuple(np.full((1, 1, 1), each) for each in self._variances)
+        return Scene(spots, variances, self._bond * (1 + nudge), values)
 
     def _knock(self, quotes: dict[str, Quotes], spots: Array) -> None:
-        for name in quotes:
+        for name in quotes if self._terms.knocks else ():
             for sign, knock in zip((-1, 1), self._watched[name], strict=True):
                 if knock and (hit := sign * (spots - knock.level) >= 0).any():
                     then = Quotes.exact(np.zeros_like(quotes[name].table))

@@ -37,12 +37,16 @@ class Scene:
 
     def between_nodes(self, cells: Sequence[int], spots: Array) -> Scene:
         """Before any change, at `spots` of shape (cells, points), each row near its cell."""
-        nodes, below = self.spots[:, 0, 0], np.repeat(cells, spots.shape[1])
-        share = ((spots.ravel() - nodes[below]) / (nodes[below + 1] - nodes[below]))[:, None, None]
         values = {
-            name: given[below] + share * (given[below + 1] - given[below])
-            for name, given in self._given.items()
+            name: np.empty((spots.size, *given.shape[1:])) for name, given in self._given.items()
         }
+        points = spots.shape[1]
+        for row, cell in enumerate(cells):
+            low, high = self.spots.item(cell), self.spots.item(cell + 1)
+            shares = (spots[row, :, None, None] - low) / (high - low)
+            for name, given in self._given.items():
+                line = shares * (given[cell + 1] - given[cell])
+                np.add(line, given[cell], out=values[name][row * points : (row + 1) * points])
         return Scene(spots, self.variances, self.discount, values, self._scale)
 
 
@@ -82,7 +86,9 @@ def apply_events(
     nodes = scene.spots[:, 0, 0]
     cells = {spot: cell for spot in breaks if (cell := cell_of(nodes, spot)) is not None}
     beside = (
-        (cells[spot], nodes[cells[spot]] >= spot * (1 - 1e-9)) for spot in jumps if spot in cells
+        (cells[spot], nodes.item(cells[spot]) >= spot * (1 - 1e-9))
+        for spot in jumps
+        if spot in cells
     )
     skipped = [each for cell, on_node in beside for each in (cell, max(cell - on_node, 0))]
     for event in events:
@@ -94,13 +100,13 @@ def apply_events(
             _mend_edges(after, nodes, effect.switch, effect.value - before, skipped)
     if not cells:
         return
-    probes = probes_around(np.array([*cells]))
-    near = scene.between_nodes([*cells.values()], probes)
+    probes = [probes_around(spot) for spot in cells]
+    near = scene.between_nodes([*cells.values()], np.array(probes))
     for event in events:
         _take(event, effect_of(event, near), near)
     for name, values in scene.changed.items():
-        sides = near.changed[name].reshape(len(cells), 4, *near.changed[name].shape[1:])
-        measures = [sides_of(*pair) for pair in zip(probes, sides, strict=True)]
+        sides = near.changed[name]
+        measures = [sides_of(each, sides[4 * k : 4 * k + 4]) for k, each in enumerate(probes)]
         for (spot, cell), (left, _, _) in zip(cells.items(), measures, strict=True):
             if nodes[cell] >= spot * (1 - 1e-12):
                 values[cell] = left
@@ -112,7 +118,7 @@ def _take(event: Event | Exercise, effect: Effect, scene: Scene) -> tuple[Any, A
     """Apply the effect, and return the state's values before and after."""
     value, switch = effect
     if switch is None:
-        before, after = None, value + np.zeros_like(scene.spots)
+        before, after = None, value + np.zeros(scene.spots.shape)
     else:
         before = scene[event.state]
         after = np.where(switch if switch.dtype == bool else switch > 0, value, before)
@@ -146,9 +152,8 @@ def _called(event: Event, function: Callable[[Scene], Any], scene: Scene) -> Arr
     """The result with three axes."""
     try:
         result = np.array(function(scene), ndmin=3, copy=None)
-        shape = np.broadcast_shapes(scene.spots.shape, *(each.shape for each in scene.variances))
-        if result.dtype.kind not in "biuf" or np.broadcast_shapes(result.shape, shape) != shape:
-            raise TypeError(f"it returned {result.dtype} of shape {result.shape}, not of {shape}")
+        if result.shape != scene.spots.shape or result.dtype.kind not in "biuf":
+            _require_fit(result, scene)
     except (InputError, MemoryError):
         raise
     except Exception as error:
@@ -156,3 +161,9 @@ def _called(event: Event, function: Callable[[Scene], Any], scene: Scene) -> Arr
         where = f"the contract's event for state {event.state!r} at time {event.time:g}"
         raise PluginError(f"{where} failed: {problem}") from error
     return result if result.dtype.kind in "bf" else result.astype(float)
+
+
+def _require_fit(result: Array, scene: Scene) -> None:
+    shape = np.broadcast_shapes(scene.spots.shape, *(each.shape for each in scene.variances))
+    if result.dtype.kind not in "biuf" or np.broadcast_shapes(result.shape, shape) != shape:
+        raise TypeError(f"it returned {result.dtype} of shape {result.shape}, not of {shape}")

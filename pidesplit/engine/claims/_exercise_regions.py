@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -22,20 +22,28 @@ class ExerciseRegions:
         self._spots, self._frame, self._gap = spots, frame, _CLOSEST * maturity
         row, column = [0, 0, *nearest][-2:]
         self.line = slice(None), row, column
-        self._notes: list[tuple[float, Array, Array, slice, bool]] = []
+        self._notes: list[tuple[float, Callable[[], Array], Array, slice, bool]] = []
 
     def wants(self, time: float) -> bool:
         return not self._notes or time == 0 or time <= self._notes[-1][0] - self._gap
 
-    def note(self, time: float, excess: Array, payoff: Array, free: slice, smooth: bool) -> None:
-        """`excess` is the value of holding over that of exercise. Where the two meet `smooth`ly it
-        grows with the square of the distance from the boundary, and otherwise linearly."""
-        self._notes.append((time, excess, payoff, free, smooth))
+    def note(self, time: float, excess: Array, payoff: Array, free: slice) -> None:
+        """On a date. `excess` is the value of holding over that of exercise, and grows linearly
+        with the distance from the boundary."""
+        self._notes.append((time, lambda: excess, payoff, free, False))
+
+    def note_step(
+        self, time: float, dt: float, values: Array, multiplier: Array, payoff: Array, free: slice
+    ) -> None:
+        """After an American's step, where the excess grows with the square of that distance."""
+        held, gain = values[self.line].copy(), multiplier[self.line].copy()
+        self._notes.append((time, lambda: held - dt * gain - payoff, payoff, free, True))
 
     def regions(self) -> tuple[ExerciseRegion, ...]:
         regions = []
         chosen = np.zeros(self._spots.size + 2, dtype=bool)
-        for time, excess, payoff, free, smooth in reversed(self._notes):
+        for time, find_excess, payoff, free, smooth in reversed(self._notes):
+            excess = find_excess()
             chosen[:] = False
             chosen[1:-1][free] = ((payoff > 0) & (excess < -1e-11 * payoff))[free]
             edges = np.flatnonzero(chosen[1:] != chosen[:-1]).tolist()

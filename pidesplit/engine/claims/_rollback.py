@@ -13,6 +13,7 @@ from pidesplit.engine.claims._events import Effect, Scene, apply_events
 from pidesplit.engine.claims._exercise_regions import ExerciseRegions
 from pidesplit.engine.claims._state_values import StateValues
 from pidesplit.engine.claims._value_array import ValueArray
+from pidesplit.engine.grids._kinks import cell_of
 from pidesplit.engine.plan._contract_terms import Knocks
 from pidesplit.engine.plan._plan import Plan
 from pidesplit.engine.plan._step_selection import Choice
@@ -41,7 +42,7 @@ class Rollback:
             for name, state in terms.states.items()
         }
         pairs = zip(operators.states, plan.laws, strict=True)
-        nearest = [int(np.abs(states - law.factor.start).argmin()) for states, law in pairs]
+        nearest = [int(abs(states - law.factor.start).argmin()) for states, law in pairs]
         self.regions = ExerciseRegions(spots, frame, terms.maturity, nearest)
         self._logged = logged = terms.first_exercisable
         self._american = self.states[logged] if logged else None
@@ -61,9 +62,8 @@ class Rollback:
             and logged.multiplier is not None
             and self.regions.wants(start)
         ):
-            line, payoff = self.regions.line, logged.payoff_at(start)
-            excess = logged.whole()[line] - dt * logged.multiplier[line] - payoff
-            self.regions.note(start, excess, payoff, logged.array.free, smooth=True)
+            payoff, free = logged.payoff_at(start), logged.array.free
+            self.regions.note_step(start, dt, logged.whole(), logged.multiplier, payoff, free)
 
     def settle(self, time: float) -> None:
         """Finish any half step, so that the values can be read."""
@@ -93,10 +93,9 @@ class Rollback:
 
     def _start_from_payoffs(self, constant: float, slope: float) -> None:
         terms, spots, maturity = self._terms, self._operators.spots, self._terms.maturity
-        events: list[Event | Exercise] = []
-        for name, each in self.states.items():
-            each.array.values[:] = 0.0
-            events.append(Event(maturity, name, each.state.payoff))  # type: ignore[arg-type]
+        events: list[Event | Exercise] = [*terms.payoffs]
+        for each in self.states.values():
+            each.array.values.fill(0.0)
         if self._dates and self._dates[-1] == maturity:
             events += reversed(terms.events[self._dates.pop()])
         self._switches.pop()
@@ -115,9 +114,9 @@ class Rollback:
         """The events, with American exercise before them; then any new barriers."""
         frame, states = self._frame, self.states
         for name, each in states.items():
-            if each.multiplier is not None and each.state.american:
-                each.multiplier[:] = 0.0
-                events = [*events, Exercise(time, name, each.state.american)]
+            if each.multiplier is not None:
+                each.multiplier.fill(0.0)
+                events = [*events, self._terms.exercises[name]]
             if watched is not None and watched[name] != each.knocks:
                 each.array.release()
         if not events and watched is None:
@@ -133,7 +132,7 @@ class Rollback:
         for name, each in states.items():
             if name in scene.changed:
                 free = each.array.free
-                values[name][free] = scene.changed[name][free] / scale
+                np.multiply(scene.changed[name][free], 1 / scale, out=values[name][free])
                 if name in paid and time < self._terms.maturity:
                     self._note_largest(scene.changed[name])
             if each.base:
@@ -150,7 +149,7 @@ class Rollback:
                 each.watch(knocks, into, time)
 
     def _note_largest(self, values: Array) -> None:
-        self.largest_value = max(self.largest_value, float(np.abs(values).max()))
+        self.largest_value = max(self.largest_value, float(np.maximum.reduce(abs(values), None)))
 
     def _breaks(
         self, events: Iterable[Event | Exercise]
@@ -158,13 +157,15 @@ class Rollback:
         """The spots where a switch may jump, and all those where the result may break."""
         jumps: set[float] = set()
         kinks: set[float] = set()
+        nodes = self._operators.spots
         for event in events:
             if isinstance(event, Exercise):
                 found = self._shape.breaks_of(event.payoff)
                 jumps.update(each.spot for each in found if each.left != each.right)
             elif isinstance(event.value, Payoff):
                 for spot, left, right, _ in self._shape.breaks_of(event.value):
-                    if left != right or spot not in self._operators.spots:  # A node holds a kink.
+                    cell = cell_of(nodes, spot)
+                    if left != right or cell is None or nodes[cell] != spot:  # A node holds a kink.
                         kinks.add(spot)
             else:
                 jumps.update(event.breaks)
@@ -176,7 +177,7 @@ class Rollback:
             return
         if each.multiplier is not None or self.regions.wants(time):
             excess = -np.broadcast_to(effect.switch, self._operators.shape)[self.regions.line]
-            self.regions.note(time, excess, effect.value.ravel(), each.array.free, smooth=False)
+            self.regions.note(time, excess, effect.value.ravel(), each.array.free)
 
 
 def _beyond(free: slice) -> tuple[slice, slice]:

@@ -53,7 +53,7 @@ class StateValues:
         self._spots, self._frame, self._bond = spots, frame, bond
         self.knocks: Knocks = NO_KNOCKS
         self.base: StateValues | None = None
-        self.multiplier = np.zeros_like(array.values) if state.american else None
+        self.multiplier = np.zeros(array.values.shape) if state.american else None
         self._payoff = state.american(spots) if state.american else None
         self._source: Array | None = None
         self._floor = self._floor_over(None)
@@ -80,13 +80,14 @@ class StateValues:
     def settle(self, time: float) -> None:
         """Finish any half step, so that the values can be read or changed."""
         self.array.settle()
+        if not any(self.knocks):
+            return
         nodes = self.array.live.start, self.array.live.stop - 1
         for node, end, knock in zip(nodes, self.array.ends, self.knocks, strict=True):
             # The scheme's own discounting, or the barrier's node would not fit its neighbours.
             if end and end.discounted and knock and knock.rebate:
                 self._stepped_bond = time, float(self.array.values[node, 0, 0]) / knock.rebate
-        if any(self.knocks):
-            self.hold_barriers(time)
+        self.hold_barriers(time)
 
     def hold_barriers(self, time: float) -> None:
         lower, upper = (self._end(knock, time) if knock else None for knock in self.knocks)
@@ -146,15 +147,16 @@ class StateValues:
             exercised[free.stop :] = exercised[free.stop - 1]
         return Snapshot(values, self.array.live, exercised)
 
-    def rate_of_change(self, time: float, reduce: Callable[[Array], Array]) -> Array:
-        """Of the whole values with the time to maturity, as `reduce` makes a line of an array."""
-        rate = reduce(self.array.rate_of_change(time))
+    def rate_of_change(self, time: float) -> Array:
+        """Of the whole values with the time to maturity. It may be a work array."""
+        rate = self.array.rate_of_change(time)
         if self.multiplier is not None:
-            rate = rate + reduce(self.multiplier)
+            rate += self.multiplier
         if base := self.base:
-            rate = rate + base.rate_of_change(time, reduce)
+            rate = rate.copy()
+            rate += base.rate_of_change(time)
             if base.multiplier is not None:
-                rate[self.array.free] -= reduce(base.multiplier)[self.array.free]
+                rate[self.array.free] -= base.multiplier[self.array.free]
         return rate
 
     def _floor_over(self, base: StateValues | None) -> Floor | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 
 from pidesplit.contracts._dates import SAME_TIME
@@ -33,22 +32,23 @@ def roll_back(
 ) -> Iterator[float]:
     """Go from maturity to today with `multiple` times each span's steps. It pauses at each time
     that the plan keeps and at 0, before that time's events."""
-    nodes = sum(math.prod(each.array.values.shape) for each in rollback.states.values())
+    nodes = sum(each.array.values.size for each in rollback.states.values())
     steps, done = multiple * sum(span.steps for span in spans), 0
     kept = sorted({0.0, *plan.times})
     for span in spans:
         period = plan.periods[plan.frame.index((span.start + span.end) / 2)]
         time, fresh = span.end, span.damped
         for dt in span.step_sizes(multiple):
-            choices = plan.selector.at(period, time - dt / 2)
-            schedule.record(time, choices)
+            if time == span.end or plan.selector.may_change:
+                choices = plan.selector.at(period, time - dt / 2)
+                schedule.record(time, choices)
             done, least = done + 1, meter.spent + nodes
             closing = done == steps and plan.regularity.has_boundary
             for share, damped in _OPENING if fresh else _CLOSING if closing else _PLAIN:
                 rollback.step(time, share * dt, choices, damped)
                 time -= share * dt
             fresh = False
-            meter.spend(max(least - meter.spent, 0))
+            meter.reach(least)
             if progress is not None:
                 progress(done / steps)
         while kept and kept[-1] >= span.start - SAME_TIME * plan.terms.maturity:

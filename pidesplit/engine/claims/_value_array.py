@@ -108,9 +108,10 @@ class ValueArray:
     def rate_of_change(self, time: float) -> Array:
         """F values, in a work array. It is 0 where nothing moves."""
         assert self._step is not None
-        self._work[0] = 0.0
+        if self._held:
+            self._work[0] = 0.0
         f = self._step.rate_of_change()
-        if (crossing := self._source_between(None, time)) is not None:
+        if self._held and (crossing := self._source_between(None, time)) is not None:
             f += crossing
         return self._work[0]
 

@@ -66,7 +66,7 @@ class StatePrices:
                     self._array.step(time + share * dt / 2, share * dt, choices, damped)
                     time += share * dt
                 fresh = False
-                self._meter.spend(max(least - self._meter.spent, 0))
+                self._meter.reach(least)
                 if progress is not None:
                     progress(time / plan.terms.maturity)
             self.schedule.record(span.end, choices)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 
-import attrs
 import numpy as np
 
 from pidesplit.engine.stepping._jump_operator import LegOperator
@@ -26,7 +25,6 @@ class TransposedLeg(LegOperator):
         self.drift, self.has_generator = backward.drift, backward.has_generator
         self.explicit = backward.explicit
         self._swept = backward.sweeps if backward._wholly_swept else []
-        self._levels: list[LegOperator] = []
         self._matrices: dict[tuple[str, float], Array] = {}
 
     def advance(self, program: Program, values: Array, dt: float) -> None:
@@ -59,7 +57,7 @@ class TransposedLeg(LegOperator):
 
     def _product(self, method: str, size: float, values: Array) -> Array:
         if (method, size) not in self._matrices:
-            made = np.array([self._matrix(each, method, size) for each in self._by_level()])
+            made = self._by_level(method, size)
             if (len(self._matrices) + 1) * made.nbytes > max(_KEPT_BYTES, 3 * made.nbytes):
                 del self._matrices[next(iter(self._matrices))]
             self._matrices[method, size] = made
@@ -71,25 +69,20 @@ class TransposedLeg(LegOperator):
         lines = np.ascontiguousarray(np.moveaxis(values, axis, 0))
         return np.moveaxis(matrices.transpose(0, 2, 1) @ lines, 0, axis)
 
-    def _by_level(self) -> list[LegOperator]:
-        activity = self.setup.activity
-        if activity.size == 1:
-            return [self._backward]
-        if not self._levels:
-            for level in activity.flat:
-                setup = attrs.evolve(self.setup, activity=np.full((1, 1), level))
-                self._levels.append(LegOperator(self.choice, setup, self.time))
-        return self._levels
-
-    def _matrix(self, operator: LegOperator, method: str, size: float) -> Array:
-        operator.time = self.time
-        nodes, program = len(self.setup.grid.spots), Program(self.setup._workers)
-        matrix = np.eye(nodes).reshape(nodes, 1, nodes)
-        if method == "apply":
-            identity, matrix = matrix, np.zeros_like(matrix)
-            operator.add_applied(program, identity, matrix, size)
+    def _by_level(self, method: str, size: float) -> Array:
+        """The step's matrix at each activity. The identity lies along the other variance axis."""
+        nodes, (rows, columns) = len(self.setup.grid.spots), self.setup.activity.shape
+        identity, program = np.eye(nodes), Program(self.setup._workers)
+        if columns > 1:
+            matrices = np.repeat(identity[:, :, None], columns, axis=2)
         else:
-            getattr(operator, method)(program, matrix, size)
+            matrices = np.repeat(identity[:, None, :], rows, axis=1)
+        self._backward.time = self.time
+        if method == "apply":
+            given, matrices = matrices, np.zeros_like(matrices)
+            self._backward.add_applied(program, given, matrices, size)
+        else:
+            getattr(self._backward, method)(program, matrices, size)
         program.run()
-        matrix[np.abs(matrix) < 1e-100] = 0.0  # They would breed slow subnormal numbers.
-        return matrix[:, 0]
+        matrices[np.abs(matrices) < 1e-100] = 0.0  # They would breed slow subnormal numbers.
+        return np.ascontiguousarray(np.moveaxis(matrices, 2 if columns > 1 else 1, 0))

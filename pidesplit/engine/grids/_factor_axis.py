@@ -45,10 +45,10 @@ class FactorAxis:
         return FactorAxis(self._factor, span._replace(centre=centre, width=width), self.unit)
 
     def states(self, multiple: int) -> Array:
-        even = np.arange(self.unit * multiple + 1) / (self.unit * multiple)
-        bent = self._bend * even / (1 + (self._bend - 1) * even)
-        (first, last), span = self._ends, self._span
-        coordinates = span.centre + span.width * np.sinh(first + (last - first) * bent)
+        (first, last), span, cells = self._ends, self._span, self.unit * multiple
+        steps = np.arange(cells + 1.0)
+        places = steps * (self._bend * (last - first)) / (steps * (self._bend - 1) + cells) + first
+        coordinates = np.sinh(places) * span.width + span.centre
         coordinates[0], coordinates[-1] = span.bottom, span.top
         return np.asarray(self._factor.state(coordinates), dtype=float)
 
@@ -77,7 +77,7 @@ def weights_at_start(factor: Factor, states: Array) -> Array:
     coordinates, today = factor.coordinate(states), float(factor.coordinate(factor.start))
     weights = weights_at(coordinates, today, POINTS)[:2]
     if today > coordinates[1]:
-        weights[1] /= weights[1] @ states
+        weights[1] /= weights[1].dot(states)
     else:  # The coordinate can be singular at the bottom.
         weights[1] = 0.0
         weights[1, :3] = weights_at(states[:3], factor.start, 3)[1]

@@ -23,6 +23,12 @@ def weights_at(nodes: Array, x: float, points: int) -> Array:
     return weights
 
 
+def widths_at(nodes: Array, spots: Array) -> Array:
+    """Of the cell that holds each spot, or else of the nearest."""
+    cells = nodes[1:-1].searchsorted(spots)
+    return nodes[cells + 1] - nodes[cells]
+
+
 def read_lines(nodes: Array, lines: Array, targets: Array) -> Array:
     """The first of `lines`, its two derivatives and the other lines at each target, as rows.
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,6 @@ _SCAN_POINTS = 2**14
 _MOST_BREAKS = 64
 # A break is measured by two points on each side, this share of the spot apart.
 _PROBE_GAP = 2.0**-20
-_PROBES = np.array([-2.0, -1.0, 1.0, 2.0])
 
 
 class Break(NamedTuple):
@@ -25,12 +25,13 @@ class Break(NamedTuple):
     kink: float
 
 
-def probes_around(spots: Array) -> Array:
-    """Shape (spots, 4). The gaps are powers of 2, so that a straight line is measured exactly."""
-    return spots[:, None] + np.exp2(np.round(np.log2(_PROBE_GAP * spots)))[:, None] * _PROBES
+def probes_around(spot: float) -> tuple[float, float, float, float]:
+    """The gaps are powers of 2, so that a straight line is measured exactly."""
+    gap = 2.0 ** round(math.log2(_PROBE_GAP * spot))
+    return spot - 2 * gap, spot - gap, spot + gap, spot + 2 * gap
 
 
-def sides_of(probes: Array, values: Any) -> tuple[Any, Any, Any]:
+def sides_of(probes: Sequence[float], values: Any) -> tuple[Any, Any, Any]:
     """(left, right, kink) of a function, from its `values` at one spot's four `probes`."""
     far_left, left, right, far_right = values
     kink = (far_right - right - left + far_left) / (probes[1] - probes[0])
@@ -39,9 +40,11 @@ def sides_of(probes: Array, values: Any) -> tuple[Any, Any, Any]:
 
 def measured(function: Callable[[Array], Array], spots: Any) -> tuple[Break, ...]:
     """The breaks of `function` at these spots."""
-    probes = probes_around(np.array(spots, dtype=float))
+    probes = [probes_around(spot) for spot in spots]
     breaks = []
-    for spot, near, values in zip(spots, probes, function(probes).tolist(), strict=True):
+    for spot, near, values in zip(
+        spots, probes, function(np.reshape(probes, (-1, 4))).tolist(), strict=True
+    ):
         left, right, kink = sides_of(near, values)
         jumps = abs(right - left) > 1e-3 * abs(kink) * (near[1] - near[0]) + 1e-13 * abs(left)
         breaks.append(Break(spot, left, right if jumps else left, float(kink)))
@@ -91,20 +94,27 @@ def corrections(spots: Array, cell: Any, share: Any, jump: Any, kink: Any) -> tu
     last = spots.size - 1
     below, low = spots[np.maximum(cell - 1, 0)], spots[cell]
     high, above = spots[cell + 1], spots[np.minimum(cell + 2, last)]
-    width = 2 * np.log(high / low)
-    to_left, to_right, rest = width / np.log(high / below), width / np.log(above / low), 1 - share
+    left, right = _restoring(np.log(high / below), np.log(high / low), np.log(above / low), share)
+    return jump * left[0] + kink * left[1], jump * right[0] + kink * right[1]
+
+
+def _restoring(left: Any, own: Any, right: Any, share: Any) -> tuple[Any, Any]:
+    """Each node's weights on the jump and the kink, from the log widths of its hat and the cell."""
+    to_left, to_right = own / left * (1 - share), own / right * share
     return (
-        jump * (to_left * rest**2 / 2) - kink * (to_left * share * rest * (1 + rest) / 6),
-        jump * (-to_right * share**2 / 2) - kink * (to_right * share * rest * (1 + share) / 6),
+        (to_left * (1 - share), to_left * share * (share - 2) / 3),
+        (-to_right * share, to_right * (share * share - 1) / 3),
     )
 
 
 def mend(values: Array, spots: Array, cell: int, spot: float, jump: Any, kink: Any) -> None:
     """Correct node values for a break at `spot`, with `kink` as the change in slope."""
-    gap = spots[cell + 1] - spots[cell]
-    left, right = corrections(spots, cell, (spot - spots[cell]) / gap, jump, kink * gap)
-    values[cell] += left
-    values[cell + 1] += right
+    near = (cell - (cell > 0), cell, cell + 1, min(cell + 2, spots.size - 1))
+    below, low, high, above = map(spots.item, near)
+    widths = math.log(high / below), math.log(high / low), math.log(above / low)
+    weights = _restoring(*widths, (spot - low) / (high - low))
+    for node, (by_jump, by_kink) in enumerate(weights, start=cell):
+        values[node] += by_jump * jump + by_kink * (high - low) * kink
 
 
 def with_kinks(values: Array, nodes: Array, spots: Array, kinks: Array) -> Array:
@@ -124,8 +134,11 @@ def mend_crossings(
     crosses 0 along the first axis, except in the `skipped` cells."""
     chosen = switch > 0
     crosses = chosen[:-1] != chosen[1:]
-    crosses[skipped] = False
-    cells, *lines = np.nonzero(crosses)
+    if skipped:
+        crosses[skipped] = False
+    cells, *lines = crosses.nonzero()
+    if not cells.size:
+        return
     low, high = (cells, *lines), (cells + 1, *lines)
     share = switch[low] / (switch[low] - switch[high])
     sign = np.where(chosen[high], 1.0, -1.0)

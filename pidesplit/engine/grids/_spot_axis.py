@@ -142,14 +142,14 @@ def _invert(clusters: Array, first: float, last: float, result: Array) -> None:
     result[0], result[-1] = first, last
     for i in range(1, result.size - 1):
         low, high = result[i - 1], last
-        x = 2 * low - result[i - 2] if i > 1 else high
+        x = 3 * (low - result[i - 2]) + result[i - 3] if i > 2 else high
         for _ in range(100):
             if not low < x < high:
                 x = (low + high) / 2
             value, slope = _position(clusters, x)
             miss = value - result[i]
-            if abs(miss) < 1e-10:
-                break
             low, high = (low, x) if miss > 0 else (x, high)
             x -= miss / slope
+            if abs(miss) < 1e-6:  # The step just taken squares that.
+                break
         result[i] = x

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
 from pidesplit.contracts._dates import SAME_TIME
+
+_KEPT_BITS = 40
 
 
 class Span(NamedTuple):
@@ -23,23 +25,22 @@ class Span(NamedTuple):
     damped: bool
     graded: bool
 
-    def step_sizes(self, multiple: int) -> Iterator[float]:
+    def step_sizes(self, multiple: int) -> list[float]:
         """The steps from `end` back to `start`.
 
         A graded span follows (k / n)^2, which restores second order when a boundary moves like
         the square root of time. Its steps are equal between halvings of k, so that there are only
         about log n step sizes to factorise.
         """
-        count = self.steps * multiple
-        edges = [count]
-        while edges[-1]:
-            edges.append(edges[-1] // 2 if self.graded else 0)
+        count = last = self.steps * multiple
         # Rounded, so that equal spans share their factorisations.
-        length = float(f"{self.end - self.start:.12e}")
-        for first, last in pairwise(reversed(edges)):
-            size = length * (first + last) / count**2
-            for _ in range(last - first):
-                yield size
+        digits, power = math.frexp(self.end - self.start)
+        length, sizes = math.ldexp(round(math.ldexp(digits, _KEPT_BITS)), power - _KEPT_BITS), []
+        while last:
+            first = last // 2 if self.graded else 0
+            sizes += [length * (first + last) / count**2] * (last - first)
+            last = first
+        return sizes[::-1]
 
 
 def distinct_times(times: Iterable[float], maturity: float) -> list[float]:
@@ -71,7 +72,8 @@ def spans_of(
     lengths = [(end - start) / times[-1] for start, end in pairs]
     if graded:
         lengths = [math.sqrt(x) if fresh else x for x, fresh in zip(lengths, damped, strict=True)]
-    shares = [steps * length / (sum(lengths) if exact else 1) for length in lengths]
+    whole = sum(lengths) if exact else 1
+    shares = [steps * length / whole for length in lengths]
     counts = [max(round(share), 1) for share in shares]
     while exact and (missing := steps - sum(counts)):
         change = 1 if missing > 0 else -1

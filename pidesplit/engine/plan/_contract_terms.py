@@ -84,6 +84,18 @@ class ContractTerms:
         return not (self.events or self.knocks or self.is_american)
 
     @functools.cached_property
+    def payoffs(self) -> list[Event]:
+        """What gives each state its value at maturity."""
+        states = self.states.items()
+        return [Event(self.maturity, name, each.payoff) for name, each in states]  # type: ignore[arg-type]
+
+    @functools.cached_property
+    def exercises(self) -> dict[str, Exercise]:
+        """Each American state's choice, which is the same at any time."""
+        states = self.states.items()
+        return {name: Exercise(0.0, name, each.american) for name, each in states if each.american}
+
+    @functools.cached_property
     def first_exercisable(self) -> str | None:
         """The state whose exercise regions are reported."""
         dated = {

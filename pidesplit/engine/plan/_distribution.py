@@ -21,7 +21,7 @@ _MOST_VARIANCE = 1e6
 _FREQUENCIES = np.geomspace(0.05, 5e4, 49)
 # The powers for Chernoff's bound, as shares of the room up to the strip's edge, or if that is
 # further, up to this many over the spread.
-_POWERS = np.concatenate((0.85 * np.geomspace(2e-4, 1, 40), [0.93, 0.97, 0.99, 0.999]))
+_POWERS = np.concatenate(([0], 0.85 * np.geomspace(2e-4, 1, 40), [0.93, 0.97, 0.99, 0.999]))
 _MOST_POWER = 360
 # A Gaussian's transform has fallen by exp(-decay) at `reach` / deviation: (decay, reach).
 _CORE_MEASURES = (0.5, 1.0), (4.0, 2.8)
@@ -43,13 +43,15 @@ class Distribution:
         decay: about -log |E exp(z X)| at the points, less its value at k = 0.
         psi: the whole exponent at the points over the life, with each variance at its mean.
         tails: Chernoff's bound, by side. The path ever passes side x L with probability at most
-            exp(moment - power L), for each pair of the (powers, moments).
+            exp(moment - power L), for each pair of the (powers, moments). The first is that of a
+            martingale.
     """
 
     def __init__(
         self, periods: Sequence[Period], laws: Sequence[FactorLaw], leverage: float
     ) -> None:
-        self._periods, self._leverage, self.maturity = periods, leverage, periods[-1].end
+        self._periods, self.maturity = periods, periods[-1].end
+        self._diffusion = sum(each.length * (each.volatility * leverage) ** 2 for each in periods)
         self._levels = {law.factor.clock: law.mean_variance for law in laws}
         centre = self._exponents(np.array([0.5 + 0j]))
         variance = -8 * self._at_mean(centre)[0].real
@@ -58,10 +60,8 @@ class Distribution:
             rule += f"{variance:.3g}; check the maturity, and the sizes of sigma and the jumps"
             raise InputError("model", MISSING, rule)
         self.spread = math.sqrt(max(variance, _LEAST_SPREAD**2))
-        self.diffusive_variance = (sum(self._levels.values()) if laws else 1.0) * sum(
-            period.length * (period.volatility * leverage) ** 2 for period in periods
-        )
-        self.points = (0.5 + 1j * _FREQUENCIES / max(self.spread, 1e-3)).astype(complex)
+        self.diffusive_variance = (sum(self._levels.values()) if laws else 1.0) * self._diffusion
+        self.points = _FREQUENCIES * (1j / max(self.spread, 1e-3)) + 0.5
         exponents = self._exponents(self.points)
         self.psi = self._at_mean(exponents)
 
@@ -80,11 +80,9 @@ class Distribution:
         for law in laws:
             logs = logs + law.log_laplace(rates[law.factor.clock] / self.maturity, tilts)
         self.decay = -logs[:count]
-        moments = np.where(np.isfinite(logs[count:]), np.maximum(logs[count:], 0), np.inf)
-        self.tails = {
-            -1: (np.append(below, 0), np.append(moments[: below.size], 0.0)),
-            1: (np.append(above, 1), np.append(moments[below.size :], 0.0)),
-        }
+        moments = np.where(np.isfinite(logs[count:]), np.maximum(logs[count:], 0), 1e300)
+        moments[0] = moments[below.size] = 0.0
+        self.tails = {-1: (below, moments[: below.size]), 1: (above, moments[below.size :])}
         core = min(reach / self.frequency(decay) for decay, reach in _CORE_MEASURES)
         self.width = _WIDTH * max(min(core, self.spread), _LEAST_CORE * self.spread)
 
@@ -128,11 +126,10 @@ class Distribution:
 
         sqrt(V) becomes V / s, where s^2 is the mean variance; or, as a bound, (V / s + s) / 2.
         """
-        totals = {clock: np.zeros_like(z) for clock in (None, *self._levels)}
+        totals = {clock: np.zeros(z.size, complex) for clock in (None, *self._levels)}
+        for clock in self._levels or (None,):
+            totals[clock] += self._diffusion / 2 * z * (z - 1)
         for period in self._periods:
-            variance = period.length * (period.volatility * self._leverage) ** 2
-            for clock in self._levels or (None,):
-                totals[clock] += variance / 2 * z * (z - 1)
             for leg in period.legs.values():
                 psi = period.length * leg.compensated(z)
                 if leg.clock is not None and leg.activity == "sqrt":

@@ -18,6 +18,7 @@ from pidesplit.engine.plan._periods import Period
 from pidesplit.numerics import Array
 
 _DISTANCES = np.geomspace(2e-3, 60, 200)
+_LINES = np.array([np.ones(_DISTANCES.size), _DISTANCES])
 # The axis covers this many deviations to each side, however little the ends matter.
 _LEAST_DEVIATIONS = 3
 # Below this share of the dividends the spot is wiped out, and the value is flat.
@@ -101,12 +102,12 @@ def _reach(
     distances, error = [], 0.0
     for side, spot, carry in (-1, spots.min(), carries[1]), (1, spots.max(), 0.0):
         powers, moments = distribution.tails[side]
-        chance = np.exp((moments[:, None] - powers[:, None] * _DISTANCES).min(axis=0))
+        chance = np.exp(np.minimum.reduce(np.array((moments, -powers)).T.dot(_LINES)))
         # A wild payoff is not called at spots that no path reaches.
-        reached = _DISTANCES[: max(int((chance > 1e-40).sum()), 1) + 1]
+        reached = _DISTANCES[: max(np.count_nonzero(chance > 1e-40), 1) + 1]
         ends = spot * np.exp(side * reached + carry)
         errors = discount * chance[: reached.size] * shape.distance_from_linear(ends, side)
-        too_near = np.flatnonzero(errors > allowed)
+        too_near = (errors > allowed).nonzero()[0]
         index = min(too_near[-1] + 1, reached.size - 1) if too_near.size else 0
         distances.append(max(reached[index], _LEAST_DEVIATIONS * min(distribution.spread, 1)))
         error += errors[index]

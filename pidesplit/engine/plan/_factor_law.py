@@ -106,16 +106,15 @@ class FactorLaw:
                 factor.variance(states),
             )
             own[3] = factor.rho * own[1] * np.sqrt(own[2])
-            overlap = np.diff(edges.clip(period.start, period.end))
+            inside = np.minimum(np.maximum(edges, period.start), period.end)
             own[1] *= own[1]
-            terms += overlap[:, None, None] * own
+            terms += (inside[1:] - inside[:-1])[:, None, None] * own
         if not np.isfinite(terms).all():
             rule = "its drift, noise and variance must be finite, and the variance at least 0"
             raise InputError("model.diffusion", self.factor, rule)
         usable = rates * terms[:, 2].max() < _MOST_EXPONENT
-        logs = np.full(rates.size, np.inf)
-        logs[usable] = chain_laplace(states, terms, self.factor.start, rates[usable], tilts[usable])
-        return logs
+        logs = chain_laplace(states, terms, self.factor.start, np.where(usable, rates, 0.0), tilts)
+        return np.where(usable, logs, np.inf)
 
     def _reach(self, start: float, distance: float) -> float:
         """`distance` beyond `start` if the noise is the same all the way. Where it grows, the

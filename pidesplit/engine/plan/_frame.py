@@ -36,7 +36,7 @@ class Frame:
 
     def index(self, time: float) -> int:
         """The period that holds `time`."""
-        return max(bisect_right(self._starts, time) - 1, 0)
+        return bisect_right(self._starts, time, 1) - 1
 
     def growth(self, time: float) -> float:
         i = self.index(time)

@@ -16,11 +16,13 @@ from pidesplit.numerics import Array
 # The bulk of the distribution, in deviations; a deviation above the cap adds no more range.
 _BULK, _MOST_SPREAD = np.array([-3, -1, 0, 1, 3]), 0.5
 _MOST_SAMPLED_EVENTS = 64
+_HALF_TO_DOUBLE = np.array([[0.5], [1], [2]])
 
 
 class PayoffShape:
     """
     Attributes:
+        breaks: those of all the payoffs.
         event_breaks: (spot, date) for each break that an event names, by date.
         event_dates: how many dates have any.
     """
@@ -40,6 +42,7 @@ class PayoffShape:
             key: measured(each, each.breaks) if each.breaks else ()
             for key, each in self._payoffs.items()
         }
+        self._gather_breaks()
         self.is_declared = all(each.breaks is not None for each in self._payoffs.values())
 
     def scan(self, low: float, high: float) -> None:
@@ -47,14 +50,10 @@ class PayoffShape:
         for key, payoff in self._payoffs.items():
             if payoff.breaks is None:
                 self._breaks[key] = scanned(payoff, low, high)
+                self._gather_breaks()
 
     def breaks_of(self, payoff: Payoff) -> tuple[Break, ...]:
         return self._breaks[_key(payoff)]
-
-    @property
-    def breaks(self) -> list[Break]:
-        """Those of all the payoffs."""
-        return sorted({found for breaks in self._breaks.values() for found in breaks})
 
     @property
     def only_kink(self) -> Break | None:
@@ -104,32 +103,40 @@ class PayoffShape:
                 functions[id(event.value)] = event.value
             elif not isinstance(event.value, str):
                 amounts.append(abs(event.value))
-        trial = _Worthless(self._spots, self._variances)
         for function in [*functions.values()][-_MOST_SAMPLED_EVENTS:]:
             try:
                 with np.errstate(all="ignore"):
-                    amounts.append(float(np.nan_to_num(np.abs(function(trial)), posinf=0).max()))
+                    amounts.append(
+                        float(
+                            np.nan_to_num(
+                                np.abs(function(_Worthless(self._spots, self._variances))), posinf=0
+                            ).max()
+                        )
+                    )
             except Exception:  # The solve will report it.
                 continue
         return max(amounts, default=0.0)
 
     def distance_from_linear(self, spots: Array, side: int) -> Array:
         """A bound on the value's distance from a line, at and beyond each spot."""
-        levels = np.array([*self.barrier_levels, *(found.spot for found in self.breaks)])
+        levels = [*self.barrier_levels, *(found.spot for found in self.breaks)]
         size: Any = self.largest_amount
         if not self.is_declared:
             size += self.largest_payoff(spots[np.abs(np.log(spots / spots[0])) < 2])
-        if levels.size:
-            bent = (abs(b.right - b.left) + abs(b.kink) * levels.max() for b in self.breaks)
-            at_barriers = self.largest_payoff(levels) if self.barrier_levels else 0.0
+        if levels:
+            bent = (abs(b.right - b.left) + abs(b.kink) * max(levels) for b in self.breaks)
+            at_barriers = self.largest_payoff(np.array(levels)) if self.barrier_levels else 0.0
             size += max(sum(bent), at_barriers)
-        if side < 0 and levels.size and self.is_declared and all(e.breaks for e in self._events):
+        if side < 0 and levels and self.is_declared and all(e.breaks for e in self._events):
             # The spot is a martingale, so from far below it gets back with chance S / level.
-            size = size * np.minimum(spots / levels.min(), 1)
+            size = size * np.minimum(spots / min(levels), 1)
         for payoff in self._payoffs.values():
-            low, middle, high = payoff(spots * np.array([[0.5], [1], [2]]))
-            size = size + (np.abs(2 * low - 3 * middle + high) - 1e-14 * np.abs(high)).clip(0)
+            low, middle, high = payoff(spots * _HALF_TO_DOUBLE)
+            size = size + np.maximum(abs(2 * low - 3 * middle + high) - 1e-14 * abs(high), 0)
         return size
+
+    def _gather_breaks(self) -> None:
+        self.breaks = sorted({found for breaks in self._breaks.values() for found in breaks})
 
 
 class _Worthless:

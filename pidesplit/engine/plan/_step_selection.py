@@ -43,6 +43,7 @@ class Selector:
         accuracy: Callable[[Leg], Accuracy],
     ) -> None:
         self._registry, self._policy, self.accuracy = registry, policy, accuracy
+        self.may_change = policy is not None  # Inside a period.
         self._verdicts: dict[tuple[Period, str], dict[str, Offer | Refusal]] = {}
         self._confirmed: set[tuple[Period, str, str]] = set()
         self._memos: dict[tuple[str, int], dict[Any, Any]] = {}
@@ -50,7 +51,7 @@ class Selector:
 
     def at(self, period: Period, time: float) -> tuple[Choice, ...]:
         """The same tuple for as long as the choices stay the same."""
-        if self._policy is not None or period not in self._choices:
+        if self.may_change or period not in self._choices:
             choices = tuple(self._choose(period, name, time) for name in period.legs)
             if choices != self._choices.get(period):
                 self._choices[period] = choices

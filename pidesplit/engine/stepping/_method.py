@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -38,7 +39,7 @@ class Method:
     def __init__(
         self, plan: Plan, solver: Solver, registry: Registry, workers: Workers, strictness: float
     ) -> None:
-        self._regularity, self._solver, self._registry = plan.regularity, solver, registry
+        self._regularity, self._solver = plan.regularity, solver
         self._variances, distribution = len(plan.laws), plan.distribution
         diffusive = distribution.diffusive_variance > _SMOOTHING_SHARE * distribution.spread**2
         self._damps_legs = not diffusive or plan.drifts.peaked
@@ -49,6 +50,7 @@ class Method:
         may_couple = self._splitting is None or not self._splitting.stages
         first, second = solver.pade
         self.legs = LegFactory(plan, (first, second), may_couple, strictness, workers)
+        self._scheme = functools.cache(registry.scheme)
         self.workers, self.strictness = workers, strictness
 
     def schemes(self, legs: Sequence[LegOperator], coupled: bool) -> Schemes:
@@ -57,7 +59,7 @@ class Method:
         directions = sum(leg.is_direction(coupled) for leg in inside)
         partial = coupled and any(leg.has_rest for leg in inside)
         robust = directions or partial or regularity.has_front
-        adi = self._adi or self._registry.scheme("adi", _ROBUST_ADI if robust else _USUAL_ADI)
+        adi = self._adi or self._scheme("adi", _ROBUST_ADI if robust else _USUAL_ADI)
         theta = self._solver.theta or adi.stable_theta(
             self._variances, directions, self._correlation
         )
@@ -73,7 +75,7 @@ class Method:
         limited = [leg.choice.step_name for leg in legs if not leg.has_generator]
         if self._splitting is None:
             inside = self._regularity.has_boundary and not limited
-            return self._registry.scheme("splitting", "corrected" if inside else "strang")
+            return self._scheme("splitting", "corrected" if inside else "strang")
         if limited and not self._splitting.stages:
             rule = f"needs apply and solve, and jump step {limited[0]!r} has only advance"
             raise InputError("solver.splitting", self._splitting.name, rule)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,6 +21,7 @@ from pidesplit.numerics import Array, SpotGrid
 
 # The work of making a diffusion operator, and for each of its spot nodes.
 _SETUP_WORK, _NODE_WORK = 1500, 2.5
+_ONE = np.ones((1, 1))
 
 
 class Operators:
@@ -75,10 +77,11 @@ class Operators:
         period = self._periods[index]
         self._use(period.factors)
         carry = period.rate - period.dividend - frame.velocities[index]
-        drift = np.full(self._total.shape, carry)
+        drift = np.zeros(self._total.shape) + carry
         for leg in legs:
-            drift += leg.drift * leg.setup.activity
-        volatility = np.full(grid.spots.size, period.volatility)
+            if leg.drift:
+                drift += leg.drift * leg.setup.activity
+        volatility = np.zeros(grid.spots.size) + period.volatility
         if period.local is not None:
             volatility *= period.local.on_grid(time, grid.spots / frame.growth(time))
         viscosity = None
@@ -108,7 +111,7 @@ class Operators:
         if factors is self._factors:
             return
         self._factors, self._variances = factors, variances_on(factors, self.states)
-        self._total = sum(self._variances.values(), np.full((1, 1), 0.0 if factors else 1.0))
+        self._total = functools.reduce(np.add, self._variances.values()) if factors else _ONE
         pairs = zip(factors, self.states, strict=True)
         self._bands = plane_bands([factor_bands(x, y, x.clock in self._rooted) for x, y in pairs])
 

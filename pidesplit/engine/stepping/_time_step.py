@@ -16,6 +16,7 @@ from pidesplit.numerics._workers import Workers
 from pidesplit.schemes import BUILT_IN
 
 _MOST_KEPT_PROGRAMS = 16
+_OURS = frozenset(map(id, BUILT_IN))
 
 
 class TimeStep:
@@ -45,7 +46,7 @@ class TimeStep:
         self._owed, self._just_damped, self._legs_need_damping = 0.0, False, schemes.damps_legs
         self._arrays, self._workers = arrays, workers
         # Our own schemes only call their terms, in proportion to dt, so one pass records them.
-        self._records = any(self._adi is each for each in BUILT_IN)
+        self._records = id(self._adi) in _OURS
         self._source: Array | None = None
         self._floor: Floor | None = None
         self._diffusing: dict[bool, Program] = {}
