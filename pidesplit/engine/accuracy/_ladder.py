@@ -36,6 +36,8 @@ _LEAST_GAIN = 2.0
 # It is tried once the grid's work times its excess is this many of the fourth grid's work, unless
 # the excess is so small that the next grid should do.
 _WORTH_BALANCING, _NEXT_WILL_DO = 8.0, 2.2
+# A small grid's cost is its set-up, so it counts as this much: on one line, and on several.
+_LEAST_WORK = 20_000, 200_000
 # A coarse grid can be unstable. When this many in a row are, the scheme is.
 _MOST_BLOWN_LEVELS = 5
 # Under a steep skew the errors of the three axes are large, and cancel on several grids in a row.
@@ -169,7 +171,8 @@ class Ladder(Generic[L]):
                 return outcome
             if stop := self._obstacle(axes, following, outcome):
                 return self._best_so_far(stop)
-            costly = axes.work(multiple) * outcome.excess > _WORTH_BALANCING * axes.work(6)
+            fourth = max(axes.work(6), _LEAST_WORK[bool(axes.factors)])
+            costly = axes.work(multiple) * outcome.excess > _WORTH_BALANCING * fourth
             if may_balance and costly and outcome.excess > _NEXT_WILL_DO:
                 may_balance = False
                 balanced = self._balanced(axes, run)

@@ -34,6 +34,9 @@ from pidesplit.engine.plan._spot_layout import SpotLayout, finest_detail
 from pidesplit.engine.plan._step_selection import Selector
 from pidesplit.numerics import Array
 
+# Spots that span this many widths make a wide ladder.
+_WIDE_LADDER = 3.0
+
 
 @attrs.frozen(kw_only=True, eq=False)
 class Plan:
@@ -93,6 +96,8 @@ class Plan:
             variance, time = variance + variance // len(self.laws), 2 * time
         if self.shape.event_dates >= MANY_DATES and not exact:
             spot *= 2
+        elif not exact and not self.regularity.has_boundary and self._has_far_spots():
+            spot += spot // 2
         graded = self.regularity.has_boundary or (wild and not steep)
         scale = self.shape.value_scale(self.distribution.spread) if self.laws else 1.0
         deviations = budget.factor_deviations(self.tolerance, scale)
@@ -103,6 +108,11 @@ class Plan:
             spans=spans_of(*self._landing_times(), time, graded, exact),
             coupled=coupled,
         )
+
+    def _has_far_spots(self) -> bool:
+        """Away from the strike the cells are wider, and the error lies along the spot."""
+        spots = self.spots.tolist()
+        return math.log(max(spots) / min(spots)) > _WIDE_LADDER * self.distribution.width
 
     def _landing_times(self) -> tuple[set[float], set[float]]:
         """The times that steps must land on, and those among them that break smoothness."""
