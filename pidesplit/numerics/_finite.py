@@ -36,7 +36,8 @@ class FiniteOperator(CompiledOperator):
     such products, so each costs O(n) a line. Make one with `of`.
 
     Example:
-        >>> operator = ps.numerics.FiniteOperator.of(ps.Merton(intensity=1, mean=0, stdev=0.1), setup)
+        >>> normal = ps.Merton(intensity=1, mean=0, stdev=0.1)
+        >>> operator = ps.numerics.FiniteOperator.of(normal, setup)
         >>> bool(np.allclose(operator.advance(ones, 0.1), 1))
         True
     """
@@ -131,7 +132,7 @@ class FiniteOperator(CompiledOperator):
 
 def _chain_on(grid: SpotGrid, lattice: Lattice) -> tuple[Any, Array, Array]:
     """The rows and weights that average u under B-splines, convolve that with the lattice's
-    weights, and average the result against each node's hat; and the same averages of u and S u_S."""
+    weights, and average the result against each node's hat; and those averages of u and S u_S."""
     x, spacing, taps = grid.log_spots, lattice.spacing, lattice.weights.size
     nodes, cells = x.size, ((x - x[0]) / spacing + 0.5).astype(np.int64)
     # The lattice's nodes avoid the first node, and each end has a spline to spare for rounding.

@@ -41,8 +41,9 @@ def integrate_hats(
     on each piece between the nodes `x` and the lattice's.
 
     The first average u under B-splines, of which spline k starts at start + k spacing. The last
-    average against each hat a sum of B-splines that start `shift` places earlier. `near`, (2, n, 3),
-    takes the same averages of u and of S u_S. `splines` has each piece's powers, highest first.
+    average against each hat a sum of B-splines that start `shift` places earlier. `near`, of shape
+    (2, n, 3), takes the same averages of u and of S u_S. `splines` has each piece's powers, highest
+    first.
     """
     nodes, order, cell = x.size, len(splines), -1
     gathering = len(rows) - nodes

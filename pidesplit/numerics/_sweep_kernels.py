@@ -38,6 +38,7 @@ from pidesplit.numerics._lanes import (
 _TINY = 1e-150
 # The factors of a node: these four, and then a gain for each state.
 _OWN, _ONWARD, _FAR, _BACK, GAINS = range(5)
+LINE_STATES = 2 * WIDTH
 
 
 @kernel
@@ -308,16 +309,18 @@ def solve_jumps_transposed(
 
 @inner
 def _carry_states(
-    scratch: Any, source: Any, gains: Any, at: int, i: int, reach: Array, decay: Array
-) -> Any:
-    """`_carry` for one line without links."""
-    size, total = decay.shape[1], spread(0 * source)
-    for k in range(0, size, WIDTH):
-        inside, state = within(k, size), load(scratch, k)
-        total += load(reach, i * size + k, inside) * state
-        state *= load(decay, i * size + k, inside)
-        store(scratch, k, load(gains, at + k, inside) * source + state)
-    return sum_of(total)
+    low: Lanes, high: Lanes, source: Any, gains: Any, at: int, i: int, reach: Array, decay: Array
+) -> tuple[Any, Lanes, Lanes]:
+    """`_carry` for one line, whose states are two sets of lanes. It returns those too."""
+    size = decay.shape[1]
+    own, inside = i * size, within(0, size)
+    total = load(reach, own, inside) * low
+    low = load(gains, at, inside) * source + load(decay, own, inside) * low
+    if size > WIDTH:
+        own, inside = own + WIDTH, within(WIDTH, size)
+        total += load(reach, own, inside) * high
+        high = load(gains, at + WIDTH, inside) * source + load(decay, own, inside) * high
+    return sum_of(total), low, high
 
 
 @kernel
@@ -338,10 +341,9 @@ def add_jumps_to_line(
     links: Array,
     dt: float,
 ) -> None:
-    """`add_jumps` for one line with no links."""
+    """`add_jumps` for one line with no links and at most `LINE_STATES` states."""
     last = len(values) - 1
-    for k in range(0, gains.size, WIDTH):
-        store(scratch, k, spread(0.0))
+    low = high = spread(0.0)
     node = last * (step > 0)
     here = onward = entry(values, node)
     for i in range(last, -1, -1):
@@ -349,7 +351,7 @@ def add_jumps_to_line(
         behind, ahead = before - here, onward - here
         kink = entry(stencils, 2 * i) * behind + entry(stencils, 2 * i + 1) * ahead + _TINY
         near = entry(local, 2 * i) * behind + entry(local, 2 * i + 1) * ahead
-        far = _carry_states(scratch, kink, gains, 0, i, reach, decay)
+        far, low, high = _carry_states(low, high, kink, gains, 0, i, reach, decay)
         put(out, node, entry(out, node) + scale * dt * (near + far))
         node, here, onward = node - step, before, here
 
@@ -370,20 +372,19 @@ def solve_jumps_on_line(
     links: Array,
     dt: float,
 ) -> None:
-    """`solve_jumps` for one line with no links."""
+    """`solve_jumps` for such a line."""
     last, terms = len(values) - 1, factors.shape[2]
     solved = g = 0 * scale
-    for k in range(0, terms, WIDTH):
-        store(scratch, k, spread(g))
+    low = high = spread(g)
     node = last * (step > 0)
     for i in range(last, -1, -1):
         at = i * terms
-        far = _carry_states(scratch, g, factors, at + GAINS, i, reach, decay)
+        far, low, high = _carry_states(low, high, g, factors, at + GAINS, i, reach, decay)
         fed = entry(factors, at) * entry(values, node) + _TINY
         g = entry(factors, at + _FAR) * far + (entry(factors, at + _ONWARD) * g + fed)
-        put(scratch, terms + WIDTH + i, g)
+        put(scratch, i, g)
         node -= step
     for i in range(last + 1):
         node += step
-        solved = entry(factors, i * terms + _BACK) * solved + entry(scratch, terms + WIDTH + i)
+        solved = entry(factors, i * terms + _BACK) * solved + entry(scratch, i)
         put(values, node, keep * entry(values, node) + (scale * solved).real)

@@ -51,14 +51,15 @@ class Workers:
         """
         if 2 * room > self._scratch[0].size:
             self._scratch = [_aligned(max(4 * room, _LEAST_SCRATCH)) for _ in self._scratch]
-        spaces = self._scratch if kind is float else [each.view(kind) for each in self._scratch]
         if not self._helpers or arguments[0].size < _FEWEST_NODES:
-            return functools.partial(kernel, 0, count, spaces[0], *arguments)
-        parts = min(len(spaces), count)
+            return functools.partial(
+                kernel, 0, count, self._scratch[0].view(kind)[:room], *arguments
+            )
+        parts = min(len(self._scratch), count)
         edges = [count * part // parts for part in range(parts + 1)]
         own, *others = (
-            functools.partial(kernel, start, stop, scratch, *arguments)
-            for (start, stop), scratch in zip(pairwise(edges), spaces, strict=False)
+            functools.partial(kernel, start, stop, scratch.view(kind)[:room], *arguments)
+            for (start, stop), scratch in zip(pairwise(edges), self._scratch, strict=False)
         )
         helpers = self._helpers[: len(others)]
 
