@@ -21,6 +21,8 @@ from pidesplit.numerics._setup import StepSetup
 if TYPE_CHECKING:
     from pidesplit.model import Leg
 
+# A solve takes more products the more jumps its step holds. Past this many, a matrix is faster.
+_MOST_JUMPS = 50.0
 # The most weights in the convolution along one line, and the most nodes of the lattice.
 _MOST_WEIGHTS, _MOST_POINTS = 2_000_000, 40_000
 # As for `Program.add`: of one weight on one block of lanes, and of one piece of the set-up.
@@ -62,10 +64,10 @@ class FiniteOperator(CompiledOperator):
 
     @classmethod
     def of(cls, leg: Leg, setup: StepSetup) -> FiniteOperator | None:
-        """None unless the leg has at most 100 jumps a year, and a lattice of a fair size meets
+        """None unless the leg has at most 50 jumps in the contract's life, and a lattice of a fair size meets
         `setup.accuracy`."""
         if Lattice not in setup.memo:
-            setup.memo[Lattice] = lattice_of(leg, setup.accuracy)
+            setup.memo[Lattice] = lattice_of(leg, setup.accuracy, _MOST_JUMPS / setup._life)
         lattice, x = setup.memo[Lattice], setup.grid.log_spots
         if lattice is None:
             return None

@@ -18,12 +18,12 @@ if TYPE_CHECKING:
 ORDER = 8
 _SPACINGS = 0.25 * 2 ** (-np.arange(44) / 4)
 _SIZES = 256, 2048, 16_384
-# A solve takes more products the more jumps its step holds. Past this many a year, a matrix wins.
-_MOST_INTENSITY = 100.0
+# Weights below this share of the intensity are rounding.
+_NOISE = 1e-13
 # Frequencies at which a leg of finite activity has reached its limit, the last for its drift.
 _HIGH = 1j * np.append(np.geomspace(1e5, 1e7, 16), 1e12)
 # The window falls around this share of the lattice's highest frequency, over the second.
-_CUTOFF, _FALL = 0.62, 0.05
+_CUTOFF, _FALL = 0.6, 0.05
 # Shares of the allowed error: for the splines and the tails, for all of the lattice, for a solve.
 _SPLINE_SHARE, _TAIL_SHARE, _WHOLE_SHARE, _SOLVE_SHARE = 0.15, 0.15, 0.5, 0.4
 
@@ -46,15 +46,15 @@ class Lattice(NamedTuple):
         return (np.sinh(half) / half) ** (2 * ORDER) * (np.exp(z[:, None] * places) @ self.weights)
 
 
-def lattice_of(leg: Leg, accuracy: Accuracy) -> Lattice | None:
-    """The coarsest that meets `accuracy`; None if the leg has too many jumps, or none does."""
+def lattice_of(leg: Leg, accuracy: Accuracy, most: float) -> Lattice | None:
+    """The coarsest that meets `accuracy`; None if none does, or the intensity passes `most`."""
     z = accuracy.points
     with np.errstate(all="ignore"):
         found = leg.compensated(np.concatenate((_HIGH, z)))
         high, psi = found[: _HIGH.size], found[_HIGH.size :]
         drift = high[-1].imag / _HIGH[-1].imag
         intensity = _least_intensity(high[:-1] - drift * _HIGH[:-1])
-    if not 0 < intensity <= _MOST_INTENSITY or -high[-1].real > 2.1 * intensity:
+    if not 0 < intensity <= most or -high[-1].real > 2.1 * intensity:
         return None
 
     # What the window cuts off, and what the splines fold onto other frequencies.
@@ -71,7 +71,8 @@ def lattice_of(leg: Leg, accuracy: Accuracy) -> Lattice | None:
     for size in _SIZES:
         if lattice := _trimmed(leg, drift, intensity, spacing, size, least, slack):
             fitted = lattice.arrivals(z) + lattice.drift * z - lattice.intensity
-            if accuracy.error(fitted - psi) <= _WHOLE_SHARE:
+            fits = accuracy.error(fitted - psi) <= _WHOLE_SHARE
+            if fits and lattice.intensity <= 2 * most:
                 return lattice
     return None
 
@@ -101,11 +102,10 @@ def _trimmed(
     window = special.ndtr((_CUTOFF - shares) / _FALL) / np.sinc(shares / 2) ** (2 * ORDER)
     weights = np.roll(fft.irfft((window * arrivals).conj(), size), size // 2)
     sizes, places = np.abs(weights), (np.arange(size) - size // 2) * spacing
-    kept = np.flatnonzero(sizes > np.maximum(least * np.exp(-places.clip(0)), 1e-15 * intensity))
+    kept = np.flatnonzero(sizes > np.maximum(least * np.exp(-places.clip(0)), _NOISE * intensity))
     if not kept.size or kept[0] < size // 16 or kept[-1] > size - size // 16:
         return None
     weights, first = weights[kept[0] : kept[-1] + 1], int(kept[0]) - size // 2
     lattice = Lattice(spacing, first, weights, math.fsum(weights), 0.0, slack)
     growth = float(lattice.arrivals(np.ones(1, complex))[0].real)
-    too_many = lattice.intensity > 1.01 * _MOST_INTENSITY
-    return None if too_many else lattice._replace(drift=lattice.intensity - growth)
+    return lattice._replace(drift=lattice.intensity - growth)

@@ -53,7 +53,7 @@ class StepSetup:
             towards it, if the operator has a `generator`.
         memo: a place for work that does not depend on the grid. It lasts for one leg in one price.
 
-    The engine gives the `workers`.
+    The engine gives the `workers`, and the leg's `life`: the maturity times its usual activity.
 
     Example:
         >>> accuracy = ps.numerics.Accuracy(0.5 + 1j * np.geomspace(0.1, 100, 20), np.full(20, 1e3))
@@ -69,6 +69,7 @@ class StepSetup:
     singular: bool = False
     memo: dict[Any, Any] = attrs.field(factory=dict)
     _workers: Workers = attrs.field(factory=Workers, repr=False)
+    _life: float = attrs.field(default=1.0, repr=False)
 
     def spend(self, work: float) -> None:
         """Count `work`, in the units of `solver.max_work`, for a factorisation or an iteration.

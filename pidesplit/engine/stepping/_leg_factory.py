@@ -24,6 +24,7 @@ class _Settings(NamedTuple):
     drift: float
     explicit: bool
     singular: bool
+    life: float
 
 
 class LegFactory:
@@ -56,6 +57,7 @@ class LegFactory:
             singular=settings.singular,
             memo=self._plan.selector.memo(choice.step_name, choice.leg),
             workers=self._workers,
+            life=settings.life,
         )
         operator = LegOperator(choice, setup, time)
         if settings.explicit:
@@ -85,4 +87,5 @@ class LegFactory:
             drift=plan.drifts.of(leg) if regularity.has_boundary else 0.0,
             explicit=mild and distribution.expected_jumps(leg) <= _MOST_EXPLICIT_JUMPS,
             singular=self._wants_coupling and distribution.is_stiff(leg),
+            life=distribution.maturity * distribution.activity(leg),
         )
