@@ -39,6 +39,16 @@ class _Form(NamedTuple):
         return _columns(self.terms, w) @ self.factors
 
 
+def quietly(exponent: Exponent) -> Exponent:
+    """Complex values, and no warning where they overflow."""
+
+    def quiet(z: Complex) -> Complex:
+        with np.errstate(all="ignore"):
+            return np.asarray(exponent(z), dtype=np.complex128)
+
+    return quiet
+
+
 def extended(exponent: Exponent) -> Exponent:
     """`exponent`, with its asymptotic form above the frequencies where it is finite.
 
@@ -47,10 +57,7 @@ def extended(exponent: Exponent) -> Exponent:
     the whole strip. If no such form predicts the exponent, the failure is left to be seen.
     """
 
-    def quiet(z: Complex) -> Complex:
-        with np.errstate(all="ignore"):
-            return np.asarray(exponent(z), dtype=np.complex128)
-
+    quiet = quietly(exponent)
     with np.errstate(all="ignore"):
         found = _asymptote(quiet)
     if found is None:
@@ -73,9 +80,9 @@ def extended(exponent: Exponent) -> Exponent:
     return whole
 
 
-def _sample(exponent: Exponent, frequencies: Real) -> Complex:
-    """NaN from the first frequency on where the exponent raises, as `cmath` does."""
-    z = np.asarray(0.5 + 1j * frequencies, dtype=np.complex128)
+def sample(exponent: Exponent, frequencies: Real, line: float = 0.5) -> Complex:
+    """On Re z = `line`. NaN from the first frequency on where it raises, as `cmath` does."""
+    z = np.asarray(line + 1j * frequencies, dtype=np.complex128)
     with contextlib.suppress(ArithmeticError, ValueError):
         return exponent(z.copy())
     values = np.full(z.size, np.nan, dtype=np.complex128)
@@ -87,12 +94,12 @@ def _sample(exponent: Exponent, frequencies: Real) -> Complex:
 
 def _asymptote(exponent: Exponent) -> tuple[float, _Form, _Form] | None:
     """The frequency where the form takes over, and its real and imaginary parts."""
-    finite = np.isfinite(_sample(exponent, _SCAN))
+    finite = np.isfinite(sample(exponent, _SCAN))
     if finite.all() or not finite[0]:
         return None
     last, best, least = float(_SCAN[finite.argmin() - 1]), None, math.inf
     for top in (last * share for share in _RETREATS):
-        values = _sample(exponent, top * _WINDOW)
+        values = sample(exponent, top * _WINDOW)
         if not np.isfinite(values).all():
             continue
         sizes = np.abs(values) + 1e-300

@@ -15,6 +15,7 @@ from pidesplit._inputs.dated import once_in_years
 from pidesplit._inputs.errors import lacks
 from pidesplit._inputs.fields import Typed, choice, text
 from pidesplit.model._asymptote import Exponent, extended
+from pidesplit.model._branches import on_one_branch
 from pidesplit.model._density import DensityExponent
 from pidesplit.model._parameters import refuse_larger
 from pidesplit.model._term import frozen_at, knots_of
@@ -88,7 +89,8 @@ class Leg(Typed):
 
     def compensated(self, z: ArrayLike) -> NDArray[np.complex128]:
         """psi(z), the exponent less the linear term that makes psi(0) = psi(1) = 0. Where the
-        exponent overflows at high frequency, its asymptotic form takes over."""
+        exponent overflows at high frequency, its asymptotic form takes over. Where a logarithm in
+        it jumps to another branch, the jump is taken out."""
         points = np.asarray(z, dtype=np.complex128)
         values = self._extended_exponent(np.concatenate((points.ravel(), _ONE)))
         return values[:-1].reshape(points.shape) - points * values[-1]
@@ -118,7 +120,7 @@ class Leg(Typed):
 
     @functools.cached_property
     def _extension(self) -> Exponent:
-        return extended(self.exponent)
+        return extended(on_one_branch(self.exponent))
 
     @functools.cached_property
     def _density_exponent(self) -> DensityExponent:

@@ -64,8 +64,8 @@ class FiniteOperator(CompiledOperator):
 
     @classmethod
     def of(cls, leg: Leg, setup: StepSetup) -> FiniteOperator | None:
-        """None unless the leg has at most 50 jumps in the contract's life, and a lattice of a fair size meets
-        `setup.accuracy`."""
+        """None unless the leg expects at most 50 jumps in the contract's life, and a lattice of a
+        fair size meets `setup.accuracy`."""
         if Lattice not in setup.memo:
             setup.memo[Lattice] = lattice_of(leg, setup.accuracy, _MOST_JUMPS / setup._life)
         lattice, x = setup.memo[Lattice], setup.grid.log_spots
