@@ -128,9 +128,9 @@ def add_jumps(
     """
     (nodes, rows, columns), width, shared = values.shape, gains.shape[-1], not level[1]
     plane = step * rows * columns
-    for j in range(0, columns, WIDTH):
-        inside = within(j, columns)
-        for row in range(start, stop):
+    for row in range(start, stop):
+        for j in range(0, columns, WIDTH):
+            inside = within(j, columns)
             for k in range(decay.shape[1]):
                 store(scratch, WIDTH * k, spread(0.0))
             own, gain = _start_of(local, level, row, j), _start_of(gains, level, row, j)
@@ -144,8 +144,8 @@ def add_jumps(
                 total += load_or_spread(local, near, shared) * behind
                 total += load_or_spread(local, near + width, shared) * ahead
                 store(out, at, load(out, at, inside) + scale * dt * total, inside)
-                prefetch(values, at + 2 * columns)
-                prefetch(out, at + 2 * columns)
+                prefetch(values, at + columns)
+                prefetch(out, at + columns)
                 at, here, onward = at - plane, before, here
 
 
@@ -233,9 +233,9 @@ def solve_jumps(
     holds the states, and then g at each node."""
     (nodes, rows, columns), (_, _, terms, width) = values.shape, factors.shape
     shared, plane, zero = not level[1], step * rows * columns, spread(0 * scale)
-    for j in range(0, columns, WIDTH):
-        inside = within(j, columns)
-        for row in range(start, stop):
+    for row in range(start, stop):
+        for j in range(0, columns, WIDTH):
+            inside = within(j, columns)
             for k in range(terms):
                 store(scratch, WIDTH * k, zero)
             own = _start_of(factors, level, row, j) + nodes * terms * width
@@ -249,7 +249,7 @@ def solve_jumps(
                 g = load_or_spread(factors, own + _ONWARD * width, shared) * g + fed
                 g += load_or_spread(factors, own + _FAR * width, shared) * far
                 store(scratch, WIDTH * (terms + i), g)
-                prefetch(values, at + 2 * columns)
+                prefetch(values, at + columns)
                 at -= plane
             g = zero
             for i in range(nodes):
@@ -278,9 +278,9 @@ def solve_jumps_transposed(
     size = decay.shape[1]
     (nodes, rows, columns), (_, _, terms, width) = values.shape, factors.shape
     shared, plane, zero = not level[1], step * rows * columns, spread(0 * scale)
-    for j in range(0, columns, WIDTH):
-        inside = within(j, columns)
-        for row in range(start, stop):
+    for row in range(start, stop):
+        for j in range(0, columns, WIDTH):
+            inside = within(j, columns)
             own = _start_of(factors, level, row, j) + nodes * terms * width
             at, carried = row * columns + j + (nodes - 1) * max(plane, 0), zero
             for i in range(nodes - 1, -1, -1):
