@@ -9,7 +9,8 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from typing import Any
 
 from pidesplit import InputError
 from pidesplit._inputs.fields import Bounds, whole_number
@@ -33,12 +34,22 @@ def executor_for(
     return cluster(scheduler)
 
 
+class _Pool(ProcessPoolExecutor):
+    """Its tasks end with its workers, and cannot be cancelled: when a worker dies, Python 3.11
+    prints a traceback if it finds a cancelled one."""
+
+    def submit(self, *arguments: Any, **named: Any) -> Future[Any]:
+        future = super().submit(*arguments, **named)
+        future.cancel = lambda: False  # type: ignore[method-assign]
+        return future
+
+
 @contextlib.contextmanager
 def _processes(count: int) -> Iterator[Executor]:
     for name in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS":
         os.environ.setdefault(name, "1")  # Or each worker would start a thread for every core.
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
+    pool = _Pool(count, multiprocessing.get_context("spawn"), _start_worker)
     # Workers inherit this, so Ctrl-C is the parent's alone. They load while it reads the book.
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
@@ -52,7 +63,7 @@ def _processes(count: int) -> Iterator[Executor]:
         # All that is wanted has arrived, and a solve in hand could take minutes.
         for worker in set(multiprocessing.active_children()) - others:
             worker.kill()
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown()
 
 
 def _start_worker() -> None:

@@ -13,6 +13,7 @@ import pytest
 
 import pidesplit as ps
 from pidesplit.book import price_book
+from pidesplit.cli._executors import executor_for
 from pidesplit.registry import installed_registry
 from tests.book.conftest import JOB
 from tests.support import ROOT
@@ -222,3 +223,18 @@ def test_a_dask_cluster_with_an_outside_plugin_and_a_killed_worker(tmp_path, run
     assert not victims
     texts = {(tmp_path / f"{name}.csv").read_text() for name in ("alone", "killed", "cli")}
     assert len(texts) == 1
+
+
+def test_workers_stop_quietly_with_cancelled_tasks_in_the_queue(monkeypatch):
+    heard = []
+    monkeypatch.setattr("threading.excepthook", heard.append)
+    with executor_for(2, None) as pool:
+        pool.submit(int).result()
+        futures = [pool.submit(time.sleep, 60) for _ in range(20)]
+        time.sleep(0.05)
+        for future in futures:
+            future.cancel()
+        for worker in multiprocessing.active_children():
+            worker.kill()
+        time.sleep(0.2)  # So the pool learns of it before it is shut down, as it sometimes does.
+    assert not heard
