@@ -108,7 +108,8 @@ def stability(
 
     def advanced(bench: Bench, grid: SpotGrid, columns: NDArray[np.float64]) -> Any:
         try:
-            operator = bench.step.prepare(bench.leg, bench.setup(grid, drift=0.0))
+            setup = attrs.evolve(bench.setup(grid, drift=0.0), life=max(job.contract.maturity, dt))
+            operator = bench.step.prepare(bench.leg, setup)
             return call(operator, "advance", columns[:, None, :], dt)[:, 0]
         except Exception as error:
             raise PluginError(f"jump step {bench.step.name!r} failed: {error!r}") from error

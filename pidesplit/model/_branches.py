@@ -89,7 +89,7 @@ def _odd_steps(values: Complex) -> Real:
     """How far each step along a row is from the mean of its neighbours."""
     steps = np.diff(values, axis=1)
     padded = np.concatenate((steps[:, 1:2], steps, steps[:, -2:-1]), axis=1)
-    odd = abs(steps - (padded[:, :-2] + padded[:, 2:]) / 2)
+    odd: Real = np.abs(steps - (padded[:, :-2] + padded[:, 2:]) / 2)
     odd[:, [0, -1]] *= 0.75  # Beside a jump, an end step would seem as odd as the jump itself.
     return odd
 

@@ -49,18 +49,14 @@ class FiniteOperator(CompiledOperator):
         grid, self.drift, self._lattice = setup.grid, setup.drift, lattice
         rows, weights, (mass, slope) = _chain_on(grid, lattice)
         setup.spend(_PIECE_COST * len(rows) / NANOSECONDS_A_UNIT)
-        self._fastest = float(self._activity.max()) * lattice.intensity
-        self._terms = (
-            (lattice.drift * slope - lattice.intensity * mass) - self.drift * grid.slopes.T,
-            (not grid.absorbing[0], not grid.absorbing[1]),
-            float(self.drift),
-            rows,
-            weights,
-        )
+        self._mean_activity = float(self._activity.sum()) / self._activity.size
+        if rows[:, 1].sum() > 2 * self._nodes**2:
+            rows, weights = self._multiplied_out(rows, weights)
+        self._weights, self._room = int(rows[:, 1].sum()), self._room_for(rows)
+        near = lattice.drift * slope - lattice.intensity * mass - self.drift * grid.slopes.T
+        open_ends = not grid.absorbing[0], not grid.absorbing[1]
+        self._terms = np.ascontiguousarray(near), open_ends, float(self.drift), rows, weights
         self._by_line: dict[tuple[int, ...], Array] = {}
-        self._size()
-        if self._weights > 2 * self._nodes**2:
-            self._multiply_out()
 
     @classmethod
     def of(cls, leg: Leg, setup: StepSetup) -> FiniteOperator | None:
@@ -85,22 +81,17 @@ class FiniteOperator(CompiledOperator):
     def _solve_in_place(
         self, program: Program, values: Array, c: complex, keep: float = 0.0, scale: complex = 1.0
     ) -> None:
-        activity, rounds = self._activity_on(values), np.zeros(1, dtype=np.int64)
+        activity, lattice, meter = self._activity_on(values), self._lattice, self._workers.meter
         blocks, kind = blocks_of(activity.size), complex if isinstance(c, complex) else float
         work = _WEIGHT_COST * (self._weights + 10 * self._nodes) * blocks / NANOSECONDS_A_UNIT
-        jumps, digits, meter = (
-            c * self._fastest,
-            -math.log(self._lattice.slack),
-            self._workers.meter,
+        jumps, digits = abs(c) * self._mean_activity * lattice.intensity, -math.log(lattice.slack)
+        if c.real < 0 and c.real * lattice.intensity * activity.max() < -0.4:
+            raise ValueError(f"a solve cannot go as far back in time as {c}")
+        # The rounds that the kernel will take, about.
+        program.add_python(
+            lambda dt: meter.spend(work * digits / math.log1p(1 / (jumps * dt + 1e-9)))
         )
-
-        def count_rounds(dt: float) -> None:
-            """Each cuts the error by c intensity / (1 + c intensity) at least."""
-            rounds[0] = count = math.ceil(digits / math.log(abs(1 + 1 / (jumps * dt + 1e-300))))
-            meter.spend(count * work)
-
-        program.add_python(count_rounds)
-        terms = values, keep, scale, c, rounds, activity, *self._terms
+        terms = values, keep, scale, c, lattice.intensity, lattice.slack, activity, *self._terms
         program.add(kernels.solve, blocks, 2.0, self._room, *terms, kind=kind)
 
     def _activity_on(self, values: Array) -> Array:
@@ -109,27 +100,22 @@ class FiniteOperator(CompiledOperator):
             self._by_line[shape] = (np.zeros(shape) + self._activity).ravel()
         return self._by_line[shape]
 
-    def _size(self) -> None:
-        rows = self._terms[3]
-        self._weights = int(rows[:, 1].sum())
-        self._room = WIDTH * (len(rows) + 5 * self._nodes + kernels.UNROLL)
+    def _room_for(self, rows: Any) -> int:
+        return WIDTH * (len(rows) + 5 * self._nodes + kernels.UNROLL)
 
-    def _multiply_out(self) -> None:
+    def _multiplied_out(self, rows: Any, weights: Array) -> tuple[Any, Array]:
         """On a grid much coarser than the lattice, one band is cheaper than the three."""
-        near, open_ends, handed, *chain = self._terms
         nodes, program = self._nodes, Program(self._workers)
         identity, matrix = np.eye(nodes).reshape(nodes, 1, nodes), np.zeros((nodes, 1, nodes))
-        terms = identity, matrix, 1.0, np.ones(nodes), 0 * near, (False, False), 0.0, *chain
-        cost = _WEIGHT_COST * self._weights / (WIDTH * nodes)
-        program.add(kernels.add_product, blocks_of(nodes), cost, self._room, *terms)
+        terms = identity, matrix, 1.0, np.ones(nodes), np.zeros((nodes, 3)), (False, False), 0.0
+        cost, room = _WEIGHT_COST * rows[:, 1].sum() / (WIDTH * nodes), self._room_for(rows)
+        program.add(kernels.add_product, blocks_of(nodes), cost, room, *terms, rows, weights)
         program.run()
-        used = matrix[:, 0] != 0
-        first = used.argmax(axis=1)
+        used, padded = matrix[:, 0] != 0, np.zeros((nodes, nodes + kernels.UNROLL))
+        first, padded[:, :nodes] = used.argmax(axis=1), matrix[:, 0]
         rows = _rows(first, (nodes - used[:, ::-1].argmax(axis=1) - first) * used.any(axis=1))
-        rows[:, 2] = np.arange(nodes) * (nodes + kernels.UNROLL) + first
-        weights = np.pad(matrix[:, 0], ((0, 0), (0, kernels.UNROLL))).ravel()
-        self._terms = near, open_ends, handed, rows, weights
-        self._size()
+        rows[:, 2] = np.arange(nodes) * padded.shape[1] + first
+        return rows, padded.ravel()
 
 
 def _chain_on(grid: SpotGrid, lattice: Lattice) -> tuple[Any, Array, Array]:

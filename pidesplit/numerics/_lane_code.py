@@ -8,7 +8,7 @@ from __future__ import annotations
 import functools
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from llvmlite import ir
 from numba import types
@@ -30,13 +30,15 @@ from pidesplit.numerics._vectors import (
     kind_of,
 )
 
+F = TypeVar("F", bound=Callable[..., Any])
+
 _ANY = types.Any
 
 
-def _define(function: Any, result: Callable[..., Any], *forms: tuple[Any, ...]) -> Any:
+def _define(function: Any, result: Callable[..., Any], *forms: tuple[Any, ...]) -> Callable[[F], F]:
     """Compile `function` by the decorated one, for arguments of these `forms`."""
 
-    def define(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def define(emit: F) -> F:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             made = emit(Code(context, builder), *zip(values, signature.args, strict=True))
             return context.get_dummy_value() if made is None else made

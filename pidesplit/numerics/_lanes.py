@@ -21,7 +21,7 @@ Mask: TypeAlias = Any
 WIDTH = 8
 
 
-class _Unchanging(np.ndarray):  # type: ignore[type-arg]
+class _Unchanging(np.ndarray):
     """Lanes are values, so `+=` must not reach another name for the same ones."""
 
     __iadd__, __isub__ = np.ndarray.__add__, np.ndarray.__sub__  # type: ignore[assignment]
@@ -74,7 +74,7 @@ def prefetch(array: Any, index: int) -> None:
 
 
 def where(mask: Mask, chosen: Lanes, otherwise: Lanes) -> Lanes:
-    return np.where(mask, chosen, otherwise).view(_Unchanging)
+    return np.asarray(np.where(mask, chosen, otherwise)).view(_Unchanging)
 
 
 def any_of(mask: Mask) -> bool:

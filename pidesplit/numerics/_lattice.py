@@ -66,7 +66,7 @@ def lattice_of(leg: Leg, accuracy: Accuracy, most: float) -> Lattice | None:
     if misses[-1] > _SPLINE_SHARE:
         return None
     spacing = float(_SPACINGS[(misses <= _SPLINE_SHARE).argmax()])
-    least = _TAIL_SHARE / max(accuracy.weights @ np.abs(z), 1 / intensity)
+    least = _TAIL_SHARE / max(accuracy.error(z), 1 / intensity)
     slack = min(_SOLVE_SHARE / max(accuracy.error(psi * arrivals / intensity), 1.0), 1e-5)
     for size in _SIZES:
         if lattice := _trimmed(leg, drift, intensity, spacing, size, least, slack):

@@ -17,7 +17,7 @@ from typing import Any
 
 from pidesplit.numerics._arrays import Array
 from pidesplit.numerics._jit import inner, kernel
-from pidesplit.numerics._lanes import WIDTH, entry, load, real, spread, store, within
+from pidesplit.numerics._lanes import WIDTH, any_of, entry, load, real, spread, store, where, within
 
 UNROLL = 4
 _TINY = 1e-150
@@ -146,7 +146,8 @@ def solve(
     keep: float,
     scale: Any,
     c: Any,
-    rounds: Any,
+    intensity: float,
+    slack: float,
     activity: Array,
     near: Array,
     open_ends: tuple[bool, bool],
@@ -157,7 +158,8 @@ def solve(
 ) -> None:
     """values = keep values + Re(scale x), on some blocks of lanes, where (I - c a J) x = values.
 
-    From x = values, each of `rounds[0]` rounds solves (I - c a N) x = values + c a P x.
+    From x = values, each round solves (I - c a N) x = values + c a P x. That multiplies the error
+    by |t / (1 + t)| at most, where t = c a intensity. A line stops once it is below `slack`.
     """
     nodes, lines, arrivals = len(values), activity.size, WIDTH * len(rows)
     last, zero, factors = nodes - 1, spread(0 * c), arrivals + WIDTH * (nodes + UNROLL)
@@ -187,17 +189,22 @@ def solve(
             store(scratch, place + WIDTH, lower)
             store(scratch, place + 2 * WIDTH, given * pivot + _TINY)
             store(scratch, place + 3 * WIDTH, upper)
-        for _ in range(rounds[0]):
+        jumps = dt * intensity * load(activity, j, inside)
+        square = jumps * jumps * (c.real * c.real + c.imag * c.imag)
+        shrinking, error = square / (1.0 + 2 * c.real * jumps + square), spread(1.0)
+        while any_of(error > slack * slack):
+            going, error = where(error > slack * slack, 1.0, 0.0), error * shrinking
             _chain(scratch, nodes, rows, weights, zero)
             x = zero
             for i in range(nodes):
                 place = factors + 4 * WIDTH * i
                 fed = load(scratch, place) * load(scratch, arrivals + WIDTH * i)
                 x = load(scratch, place + WIDTH) * x + (fed + load(scratch, place + 2 * WIDTH))
-                store(scratch, WIDTH * i, x)
-            for i in range(last - 1, -1, -1):
-                x = load(scratch, factors + (4 * i + 3) * WIDTH) * x + load(scratch, WIDTH * i)
-                store(scratch, WIDTH * i, x)
+                store(scratch, arrivals + WIDTH * i, x)
+            for i in range(last, -1, -1):
+                upper, place = load(scratch, factors + (4 * i + 3) * WIDTH), WIDTH * i
+                x = upper * x + load(scratch, arrivals + place)
+                store(scratch, place, going * x + (1.0 - going) * load(scratch, place))
         for i in range(1 - open_ends[0], last + open_ends[1]):
             solved, at = real(scale * load(scratch, WIDTH * i)), i * lines + j
             store(values, at, keep * load(values, at, inside) + solved, inside)

@@ -63,7 +63,7 @@ def analytic(leg: Leg) -> Measure:
         return formula(z.flatten()).reshape(z.shape) - z * at_one
 
     real_points = _real_points(leg)
-    centres = np.concatenate((0.5 + 1j * np.arange(0, 200, 0.4), real_points[2:-2]))
+    centres = np.concatenate((0.5 + 1j * np.arange(0, 200, 0.4), real_points[2:-2]), dtype=complex)
     radii = np.where(centres.imag > 0, 0.25, min(real_points[1] - real_points[0], 0.25))
     circles = centres[:, None] + radii[:, None] * np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
     values = psi(circles)

@@ -50,6 +50,9 @@ class _TransposedStep(TimeStep):
     def _change(self) -> Array:
         return np.zeros_like(self._arrays[0])
 
+    def _start(self, dt: float) -> None:
+        self._change[:], self._arrays[1][:] = 0.0, self._arrays[0]
+
     def _record(self, program: Program, damped: bool) -> None:
         """For our own schemes A is the identity."""
         terms, (p, f, work), change = self._terms, self._arrays, self._change
@@ -57,13 +60,13 @@ class _TransposedStep(TimeStep):
         if damped:
             terms.solve(p, change, 1.0, p, False)
         else:
-            program.add_python(lambda _: (change.fill(0.0), np.copyto(f, p)))
+            program.add_python(self._start)
             self._adi.step(terms, change, f, work, 1.0, self._theta)
         terms.apply(change, p, 1.0)
 
     def _step_at_once(self, dt: float) -> None:
         (p, f, _), change = self._arrays, self._change
-        change[:], f[:] = 0.0, p
+        self._start(dt)
         self._run_plugin(change, dt)
         f[:] = 0.0
         self._run_plugin(p, dt)

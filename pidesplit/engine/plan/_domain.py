@@ -104,7 +104,7 @@ def _reach(
         powers, moments = distribution.tails[side]
         chance = np.exp(np.minimum.reduce(np.array((moments, -powers)).T.dot(_LINES)))
         # A wild payoff is not called at spots that no path reaches.
-        reached = _DISTANCES[: max(np.count_nonzero(chance > 1e-40), 1) + 1]
+        reached = _DISTANCES[: max(int(np.count_nonzero(chance > 1e-40)), 1) + 1]
         ends = spot * np.exp(side * reached + carry)
         errors = discount * chance[: reached.size] * shape.distance_from_linear(ends, side)
         too_near = (errors > allowed).nonzero()[0]
