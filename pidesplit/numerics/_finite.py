@@ -50,7 +50,7 @@ class FiniteOperator(CompiledOperator):
         rows, weights, (mass, slope) = _chain_on(grid, lattice)
         setup.spend(_PIECE_COST * len(rows) / NANOSECONDS_A_UNIT)
         self._mean_activity = float(self._activity.sum()) / self._activity.size
-        if rows[:, 1].sum() > 2 * self._nodes**2:
+        if rows[:, 1].sum() > 4 * self._nodes**2:
             rows, weights = self._multiplied_out(rows, weights)
         self._weights, self._room = int(rows[:, 1].sum()), self._room_for(rows)
         near = lattice.drift * slope - lattice.intensity * mass - self.drift * grid.slopes.T

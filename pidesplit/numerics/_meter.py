@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import time
 
-# A unit of work is one node through one 3-D time step with jumps. Costs are written in the
-# nanoseconds that they took on the machine of the benchmarks, where a unit takes about this many.
-# They are constants, so that a job stops at the same place on every machine.
+# A unit of work is one node through one 3-D time step with jumps. Costs are written in nominal
+# nanoseconds, this many to a unit. They are constants, so that a job stops at the same place on
+# every machine.
 NANOSECONDS_A_UNIT = 40.0
 
 

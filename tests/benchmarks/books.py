@@ -27,7 +27,7 @@ KOU_PUT = ps.Job(model=ps.Model(PLAIN.diffusion, [KOU]), market=MARKET, contract
 
 
 def ladder():
-    table("Twenty strikes over one", "Work", "One", "80 to 120", "50 to 200")
+    table("Twenty strikes over one", "Work", "One", "80 to 120", "50 to 200", "Over its slowest row")
     gamma, bates = ps.Job.from_file(EXAMPLES / "variance_gamma.toml"), EUROPEANS["Bates puts"][0][0]
     heston = EUROPEANS["Heston puts"][0][0]
     works = {"variance gamma": gamma, "Heston": heston, "Bates": bates, "SSM": SSM}
@@ -42,7 +42,9 @@ def ladder():
         (_, one), *others = interleaved(
             *(functools.partial(prices_alone, x) for x in ladders), budget=0.2
         )
-        row(f"{name}, {exercise}", duration(one), *(f"{each / one:.1f}x" for _, each in others))
+        slowest = max(timed(functools.partial(prices_alone, [x]), 0)[1] for x in ladders[2])
+        ratios = (*(each / one for _, each in others), others[1][1] / slowest)
+        row(f"{name}, {exercise}", duration(one), *(f"{each:.1f}x" for each in ratios))
 
 
 def prices_alone(jobs):

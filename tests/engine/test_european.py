@@ -189,9 +189,12 @@ def test_memory_does_not_grow_with_the_steps(contract):
 @pytest.mark.parametrize(
     "contract", [put(), put(exercise="american"), put(barrier=ps.Barrier(lower=80))]
 )
-def test_threads_do_not_change_the_price(contract):
+def test_threads_do_not_change_the_price(contract, monkeypatch):
+    monkeypatch.setattr("pidesplit.numerics._workers._FEWEST_NODES", 0)
+    model = ps.Model(ssm().diffusion, [*ssm().jumps, ps.Merton(intensity=3, mean=-0.1, stdev=0.1)])
+
     def price(threads):
-        return ps.price(ssm(), contract, MARKET, on_grid(64, 8, 20, threads=threads)).price
+        return ps.price(model, contract, MARKET, on_grid(64, 8, 20, threads=threads)).price
 
     with ThreadPoolExecutor(4) as callers:
         prices = list(callers.map(price, [1, 2, 3, 1, 2]))
