@@ -13,7 +13,7 @@ from pidesplit.numerics._arrays import Array
 from pidesplit.numerics._compiled import CompiledOperator
 from pidesplit.numerics._grid import SpotGrid
 from pidesplit.numerics._lanes import WIDTH, blocks_of
-from pidesplit.numerics._lattice import ORDER, Lattice, lattice_of
+from pidesplit.numerics._lattice import ORDER, Lattice, Lattices
 from pidesplit.numerics._meter import NANOSECONDS_A_UNIT
 from pidesplit.numerics._program import Program
 from pidesplit.numerics._setup import StepSetup
@@ -62,9 +62,10 @@ class FiniteOperator(CompiledOperator):
     def of(cls, leg: Leg, setup: StepSetup) -> FiniteOperator | None:
         """None unless the leg expects at most 50 jumps in the contract's life, and a lattice of a
         fair size meets `setup.accuracy`."""
-        if Lattice not in setup.memo:
-            setup.memo[Lattice] = lattice_of(leg, setup.accuracy, _MOST_JUMPS / setup._life)
-        lattice, x = setup.memo[Lattice], setup.grid.log_spots
+        if Lattices not in setup.memo:
+            setup.memo[Lattices] = Lattices(leg, setup.accuracy, _MOST_JUMPS / setup._life)
+        x, widths = setup.grid.log_spots, np.sort(setup.grid.widths)
+        lattice = setup.memo[Lattices].for_cells(widths[widths.size // 8])
         if lattice is None:
             return None
         points = (x[-1] - x[0]) / lattice.spacing

@@ -27,7 +27,9 @@ KOU_PUT = ps.Job(model=ps.Model(PLAIN.diffusion, [KOU]), market=MARKET, contract
 
 
 def ladder():
-    table("Twenty strikes over one", "Work", "One", "80 to 120", "50 to 200", "Over its slowest row")
+    table(
+        "Twenty strikes over one", "Work", "One", "80 to 120", "50 to 200", "Over its slowest row"
+    )
     gamma, bates = ps.Job.from_file(EXAMPLES / "variance_gamma.toml"), EUROPEANS["Bates puts"][0][0]
     heston = EUROPEANS["Heston puts"][0][0]
     works = {"variance gamma": gamma, "Heston": heston, "Bates": bates, "SSM": SSM}

@@ -125,3 +125,17 @@ def test_a_leg_with_too_many_jumps_is_left_to_the_matrix():
     assert_within_estimate(
         ps.price(model, put(), MARKET), fourier_price(model, put(), MARKET).price
     )
+
+
+@pytest.mark.parametrize("stdev", [0.046, 0.0])
+def test_a_far_barrier_where_the_value_jumps_sees_the_whole_law(stdev, monkeypatch):
+    """Around the spot the payoff is 0, and the price's own frequencies are all low."""
+    model = ps.Model(
+        ps.BlackScholes(sigma=0.08), [ps.Merton(intensity=0.63, mean=-0.25, stdev=stdev)]
+    )
+    contract = put(strike=15.8, maturity=20, exercise="american", barrier=ps.Barrier(lower=14.2))
+    market = ps.Market(spot=100, rate=0.025)
+    result = ps.price(model, contract, market, tolerance=5e-4)
+    monkeypatch.setattr(FiniteOperator, "of", lambda *_: None)
+    by_matrix = ps.price(model, contract, market, tolerance=2e-4)
+    assert result.price == pytest.approx(by_matrix.price, abs=1e-4)

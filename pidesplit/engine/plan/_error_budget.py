@@ -71,5 +71,8 @@ def _exponent_weights(
         jumps = levels or any(found.left != found.right for found in shape.breaks)
         reach = np.minimum(1, 1 / (k * nearest)) ** (1 if jumps else 2)
         reach *= np.minimum(1, k * distribution.spread)
-        weights += shape.value_scale(distribution.spread) * reach / (1 + np.abs(distribution.psi))
+        scale = shape.value_scale(distribution.spread)
+        if levels:  # The payoff can be 0 all around the spot, and large at a barrier.
+            scale = max(scale, shape.largest_payoff(np.array(levels)))
+        weights += scale * reach / (1 + np.abs(distribution.psi))
     return weights * distribution.maturity * math.log(k[1] / k[0]) / math.pi
