@@ -43,23 +43,23 @@ class CompiledOperator(OnGrid):
 
     def advance(self, values: Array, dt: float) -> Array:
         """exp(dt a J) values, by the Pade form."""
-        result, program = self._checked(values).copy(), Program(self._workers)
-        self._advance_in_place(program, result, float(dt))
-        program.run()
+        result = self._checked(values).copy()
+        with Program(self._workers) as program:
+            self._advance_in_place(program, result, float(dt))
         return result
 
     def apply(self, values: Array) -> Array:
         """a J values."""
-        result, program = np.zeros(np.shape(values)), Program(self._workers)
-        self._add_applied(program, self._checked(values), result, 1.0)
-        program.run()
+        result = np.zeros(np.shape(values))
+        with Program(self._workers) as program:
+            self._add_applied(program, self._checked(values), result, 1.0)
         return result
 
     def solve(self, values: Array, c: float) -> Array:
         """The u with (I - c a J) u = values."""
-        result, program = self._checked(values).copy(), Program(self._workers)
-        self._solve_in_place(program, result, float(c))
-        program.run()
+        result = self._checked(values).copy()
+        with Program(self._workers) as program:
+            self._solve_in_place(program, result, float(c))
         return result
 
     def _advance_in_place(self, program: Program, values: Array, dt: float) -> None:

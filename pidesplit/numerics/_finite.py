@@ -106,12 +106,12 @@ class FiniteOperator(CompiledOperator):
 
     def _multiplied_out(self, rows: Any, weights: Array) -> tuple[Any, Array]:
         """On a grid much coarser than the lattice, one band is cheaper than the three."""
-        nodes, program = self._nodes, Program(self._workers)
+        nodes = self._nodes
         identity, matrix = np.eye(nodes).reshape(nodes, 1, nodes), np.zeros((nodes, 1, nodes))
         terms = identity, matrix, 1.0, np.ones(nodes), np.zeros((nodes, 3)), (False, False), 0.0
         cost, room = _WEIGHT_COST * rows[:, 1].sum() / (WIDTH * nodes), self._room_for(rows)
-        program.add(kernels.add_product, blocks_of(nodes), cost, room, *terms, rows, weights)
-        program.run()
+        with Program(self._workers) as program:
+            program.add(kernels.add_product, blocks_of(nodes), cost, room, *terms, rows, weights)
         used, padded = matrix[:, 0] != 0, np.zeros((nodes, nodes + kernels.UNROLL))
         first, padded[:, :nodes] = used.argmax(axis=1), matrix[:, 0]
         rows = _rows(first, (nodes - used[:, ::-1].argmax(axis=1) - first) * used.any(axis=1))

@@ -20,6 +20,9 @@ class Program:
 
     On a small grid the Python that chooses a kernel and gathers its arguments costs more than the
     kernel. This way it runs once a grid rather than once a step.
+
+    In a `with` block it is run once, at the end, for a step of 1. Other threads wait for the block,
+    since they would share its scratch and its factors.
     """
 
     __slots__ = "_calls", "_work", "_workers"
@@ -27,6 +30,17 @@ class Program:
     def __init__(self, workers: Workers) -> None:
         self._workers, self._work = workers, 0.0
         self._calls: list[Callable[[float], object]] = []
+
+    def __enter__(self) -> Program:
+        self._workers.lock.acquire()
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        try:
+            if failure is None:
+                self.run()
+        finally:
+            self._workers.lock.release()
 
     def add(
         self,

@@ -176,8 +176,8 @@ class Convolution(_Sweeps):
         )
 
     def __call__(self, values: Array) -> Array:
-        values, program = self._checked(values), Program(self._workers)
+        values = self._checked(values)
         result = values.copy()
-        self._add(program, values, result, 1.0, self._local, self._gains)
-        program.run()
+        with Program(self._workers) as program:
+            self._add(program, values, result, 1.0, self._local, self._gains)
         return result

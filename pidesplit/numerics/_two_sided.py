@@ -34,11 +34,11 @@ class TwoSidedOperator:
 
     def advance(self, values: Array, dt: float) -> Array:
         """exp(dt a J) values."""
-        (up, down), program = self._sides, Program(self._setup._workers)
+        up, down = self._sides
         result = up._checked(values).copy()
-        for side in up, down, down, up:
-            side._advance_in_place(program, result, float(dt) / 2)
-        program.run()
+        with Program(self._setup._workers) as program:
+            for side in up, down, down, up:
+                side._advance_in_place(program, result, float(dt) / 2)
         return result
 
     def apply(self, values: Array) -> Array:
@@ -53,7 +53,6 @@ class TwoSidedOperator:
         if shape not in self._lines:
             no_diffusion = np.empty((0, 3, nodes)), np.empty((result[0].size, 0))
             self._lines[shape] = CoupledLines(self._setup.grid, *no_diffusion, self._sides, shape)
-        program = Program(self._setup._workers)
-        self._lines[shape].solve(program, result, float(c))
-        program.run()
+        with Program(self._setup._workers) as program:
+            self._lines[shape].solve(program, result, float(c))
         return result

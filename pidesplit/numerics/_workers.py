@@ -36,7 +36,7 @@ class Workers:
     def __init__(self, threads: int = 1) -> None:
         self._helpers = [_Helper() for _ in range(threads - 1)]
         self._scratch = [np.empty(0)] * threads
-        self.meter = Meter()
+        self.meter, self.lock = Meter(), _Lock()
 
     def bound(
         self,
@@ -75,6 +75,17 @@ class Workers:
     def close(self) -> None:
         for helper in self._helpers:
             helper.post(None, ())
+
+
+class _Lock:
+    """A lock that a plugin can pickle or copy along with its operator."""
+
+    def __init__(self) -> None:
+        lock = threading.RLock()
+        self.acquire, self.release = lock.acquire, lock.release
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), ()
 
 
 def _aligned(size: int) -> Array:

@@ -56,6 +56,7 @@ class ValueArray:
         # Between barriers: the source, and the floor as given and as cut down.
         self._source: Array | None = None
         self._floors: tuple[Floor, Floor] | None = None
+        self._floor_is_stale = True
 
     def confine(self, ends: tuple[End | None, End | None]) -> None:
         """Set the barriers, and the values at and beyond them."""
@@ -178,9 +179,9 @@ class ValueArray:
         gaps = [(node, end.beyond - end.at) for node, end in ends if end and end.at != end.beyond]
         if given is None and not gaps:
             return None
-        source = self._source = (
-            np.empty_like(self._views[0]) if self._source is None else self._source
-        )
+        if self._source is None:
+            self._source = np.empty_like(self._views[0])
+        source = self._source
         source[:] = 0.0 if given is None else given[self.live]
         source[self._held] = 0.0
         for node, gap in gaps:
@@ -197,11 +198,9 @@ class ValueArray:
         beyond, rate = np.zeros((2, grid.spots.size, *self.values.shape[1:]))
         beyond[node] = 1.0
         for leg in self._legs:
-            program = Program(leg.setup._workers)
-            self._operators.leg_operator(leg.choice, grid, time).add_applied(
-                program, beyond, rate, 1.0
-            )
-            program.run()
+            with Program(leg.setup._workers) as program:
+                wider = self._operators.leg_operator(leg.choice, grid, time)
+                wider.add_applied(program, beyond, rate, 1.0)
         rate = rate[below : len(rate) - above]
         rate[self._held] = 0.0
         return rate

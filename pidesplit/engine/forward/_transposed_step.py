@@ -50,9 +50,6 @@ class _TransposedStep(TimeStep):
     def _change(self) -> Array:
         return np.zeros_like(self._arrays[0])
 
-    def _start(self, dt: float) -> None:
-        self._change[:], self._arrays[1][:] = 0.0, self._arrays[0]
-
     def _record(self, program: Program, damped: bool) -> None:
         """For our own schemes A is the identity."""
         terms, (p, f, work), change = self._terms, self._arrays, self._change
@@ -60,13 +57,14 @@ class _TransposedStep(TimeStep):
         if damped:
             terms.solve(p, change, 1.0, p, False)
         else:
-            program.add_python(self._start)
+            program.add_python(lambda _: change.fill(0.0))
+            program.add_python(lambda _: np.copyto(f, p))
             self._adi.step(terms, change, f, work, 1.0, self._theta)
         terms.apply(change, p, 1.0)
 
     def _step_at_once(self, dt: float) -> None:
         (p, f, _), change = self._arrays, self._change
-        self._start(dt)
+        change[:], f[:] = 0.0, p
         self._run_plugin(change, dt)
         f[:] = 0.0
         self._run_plugin(p, dt)

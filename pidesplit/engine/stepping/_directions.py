@@ -125,14 +125,12 @@ class AtOnce:
     ) -> None:
         if values is out:
             raise ValueError("apply needs two different arrays")
-        program = self._program_for(values, out)
-        self._directions.apply(values, out, *map(float, (keep, direct, mixed, shift)))
-        program.run()
+        with self._program_for(values, out):
+            self._directions.apply(values, out, *map(float, (keep, direct, mixed, shift)))
 
     def solve(self, f: Array, out: Array, c: float, u: Array, add: bool) -> None:
-        program = self._program_for(f, out, u)
-        self._directions.solve(f, out, float(c), u, add)
-        program.run()
+        with self._program_for(f, out, u):
+            self._directions.solve(f, out, float(c), u, add)
 
     def _program_for(self, *arrays: Array) -> Program:
         shape = self._directions.shape

@@ -52,9 +52,9 @@ class LegOperator:
         for teeth in [1.0, -1.0], [1.0, 0.0, -1.0, 0.0]:
             saw = np.resize(teeth, shape[0])[:, None, None] * np.ones(shape)
             saw[:2] = saw[-2:] = 0.0
-            change, program = np.zeros(shape), Program(self.setup._workers)
-            self.add_applied(program, saw, change, maturity)
-            program.run()
+            change = np.zeros(shape)
+            with Program(self.setup._workers) as program:
+                self.add_applied(program, saw, change, maturity)
             if np.abs(change).max() > _MOST_EXPLICIT_NORM:
                 return
         self.explicit = True

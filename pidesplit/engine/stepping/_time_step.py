@@ -93,9 +93,9 @@ class TimeStep:
 
     def rate_of_change(self) -> Array:
         """F values, in a work array."""
-        (u, f, _), program = self._arrays, Program(self._workers)
-        self._everything.begin(program, u, f, 1.0, None, None)
-        program.run()
+        u, f, _ = self._arrays
+        with Program(self._workers) as program:
+            self._everything.begin(program, u, f, 1.0, None, None)
         return f
 
     @staticmethod
@@ -132,9 +132,9 @@ class TimeStep:
             self._adi.step(terms, u, f, work, 1.0, self._theta)
 
     def _step_at_once(self, dt: float) -> None:
-        (u, f, _), program = self._arrays, Program(self._workers)
-        self._terms.begin(program, u, f, dt, self._source, self._floor)
-        program.run()
+        u, f, _ = self._arrays
+        with Program(self._workers) as program:
+            self._terms.begin(program, u, f, dt, self._source, self._floor)
         self._run_plugin(u, dt)
 
     def _run_plugin(self, u: Array, dt: float) -> None:
