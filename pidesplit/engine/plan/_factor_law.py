@@ -33,6 +33,9 @@ _CENTRE_SHIFT, _CORE_WIDTH = 1.5, 0.7
 _MOST_VARIANCE = 1e4
 # The most that the deviation of that variance can be, for a grid to still see today's.
 _MOST_NOISE = 100.0
+# A factor spikes if its coordinate's noise at the top is this many times the usual. The error from
+# cutting off the spikes falls at least as fast as their height to the power -1 / the second.
+_SPIKING, _SPIKE_DECAY = 10.0, 0.8
 # A moment that grows faster than this in one step of the chain counts as infinite.
 _MOST_EXPONENT = 200.0
 
@@ -83,7 +86,8 @@ class FactorLaw:
         margin = max(deviations * self._deviation, least)
         snaps = low - floor <= _SNAP_TO_LIMIT * margin
         bottom = floor if snaps else self._reach(low, -_MARGIN_BELOW * margin)
-        top = min(max(self._reach(high, margin), high + least), ceiling)
+        top = max(self._reach(high, margin), high + least)
+        top = min(self._past_spikes(top, deviations), ceiling)
         shift = _CENTRE_SHIFT * self._deviation if floor > -math.inf else 0.0
         centre = max((low + high) / 2 - shift, bottom)
         width = _CORE_WIDTH * margin / deviations + (high - low + snaps * (centre - bottom)) / 2
@@ -136,6 +140,19 @@ class FactorLaw:
             if abs(left) < 1e-3 * abs(distance):
                 return place + left
         return place
+
+    def _past_spikes(self, top: float, deviations: float) -> float:
+        """A variance whose noise grows with it, as under the 3/2 model, has a power tail. Its
+        spikes are too brief to wipe out the spot, so the grid must reach until they are rare."""
+        factor, usual = self._noisiest, _coordinate_noise(self._noisiest, self._usual)
+        rare = math.exp(_SPIKE_DECAY * deviations**2 / 2) * self.mean_variance
+        for _ in range(_MOST_STRIDES):
+            state = _inside(factor, float(factor.state(top)))
+            spikes = _coordinate_noise(factor, state) > _SPIKING * usual
+            if not (spikes and factor.variance(state) < rare):
+                break
+            top += 0.5
+        return top
 
     def _follow_mean(self) -> None:
         """By exponential Euler steps, which are exact for a linear drift. The spread reverts at
