@@ -9,6 +9,7 @@ import numpy as np
 
 from pidesplit.numerics import _coupled_kernels as kernels
 from pidesplit.numerics._arrays import Array
+from pidesplit.numerics._coupled_line_kernel import solve_line
 from pidesplit.numerics._grid import SpotGrid
 from pidesplit.numerics._lanes import WIDTH, blocks_of
 from pidesplit.numerics._program import Factorisations, Program
@@ -43,14 +44,18 @@ class CoupledLines:
         self._up, up_activities = _side(legs, activities, 1, nodes, lines)
         self._down, down_activities = _side(legs, activities, -1, nodes, lines)
         by_line = np.hstack([weights, *activities, up_activities * self._up[0], down_activities])
-        self._by_line = np.ascontiguousarray(by_line.T)
+        alone = lines == 1 and not (len(self._up[4]) or len(self._down[4]))
+        self._kernel = solve_line if alone else kernels.solve_lines
+        # Spare lanes repeat the last line: zeros there would breed slow subnormal numbers.
+        spare = np.minimum(np.arange(WIDTH * blocks_of(lines)), lines - 1)
+        self._by_line = by_line[0] if alone else np.ascontiguousarray(by_line[spare].T)
 
         gain, _, decay, links, pairs = self._down
         carried = decay * gain
         np.add.at(carried.T, pairs[:, 0], (links * gain[pairs[:, 1]]).T)
         self._feeds = np.outer(grid.kinks[1], gain) + np.roll(grid.kinks[2], 1)[:, None] * carried
         ups, downs, linked = self._up[0].size, gain.size, len(self._up[4]) + len(pairs)
-        shape = blocks_of(lines), nodes, kernels.GAINS + ups + downs + 1, min(lines, WIDTH)
+        shape = blocks_of(lines), nodes, kernels.GAINS + ups + downs + 1, 1 if alone else WIDTH
         self._factors = Factorisations(shape, _KEPT_FACTOR_BYTES)
         self._cost = 25 + 1.8 * (shape[2] + linked)
         self._room = WIDTH * (nodes + linked + len(self._by_line) + 2 * (ups + 2) * (downs + 2))
@@ -59,7 +64,7 @@ class CoupledLines:
         """In place."""
         factors = self._factors.room_for(c)
         program.add(
-            kernels.solve_lines,
+            self._kernel,
             len(factors),
             self._cost,
             self._room,

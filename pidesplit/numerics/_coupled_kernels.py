@@ -20,11 +20,40 @@ from typing import Any
 
 from pidesplit.numerics._arrays import Array
 from pidesplit.numerics._jit import inner, kernel
-from pidesplit.numerics._lanes import WIDTH, Lanes, entry, load, prefetch, spread, store, within
+from pidesplit.numerics._lanes import (
+    WIDTH,
+    Lanes,
+    entry,
+    load,
+    load_or_spread,
+    prefetch,
+    spread,
+    store,
+    within,
+)
 
 _TINY = 1e-150
 # The factors of a node: these three, then W, and then e.
 _OWN, _ONWARD, _FAR, GAINS = range(4)
+
+
+@inner
+def _dot(
+    weights: Array,
+    at: int,
+    step: int,
+    shared: bool,
+    scratch: Array,
+    place: int,
+    gap: int,
+    size: int,
+) -> Lanes:
+    """Three sums take the terms in turn, since each addition must wait for its last."""
+    a = b = c = spread(0.0)
+    for k in range(size):
+        term = load_or_spread(weights, at + k * step, shared) * load(scratch, place + k * gap)
+        a, b, c = b, c, a + term
+    return a + b + c
 
 
 @inner
@@ -37,8 +66,8 @@ def _step_back(
     behind, own = spread(0.0), load(scratch, row + WIDTH * size)
     for k in range(size):
         value = load(scratch, row + WIDTH * k)
-        store(scratch, out + WIDTH * k, value * decay[i, k])
-        behind, own = behind + value * gain[k], own + value * feeds[i, k]
+        store(scratch, out + WIDTH * k, value * entry(decay, i * size + k))
+        behind, own = behind + value * entry(gain, k), own + value * entry(feeds, i * size + k)
     for k in range(len(pairs)):
         place, value = out + WIDTH * pairs[k, 1], load(scratch, row + WIDTH * pairs[k, 0])
         store(scratch, place, load(scratch, place) + value * links[i, k])
@@ -59,9 +88,9 @@ def _factorise(
     down: Any,
 ) -> None:
     """The scratch starts with the block's part of `by_line`."""
-    (_, stamped, size, width), terms = factors.shape, len(stencils)
+    (_, stamped, size, _), terms = factors.shape, len(stencils)
     ups, downs, (_, reach, decay, links, pairs) = up[0].size, down[0].size, up
-    span, kept = WIDTH * (downs + 1), within(0, width)
+    span = WIDTH * (downs + 1)
     gains, activities, owns = WIDTH * terms, WIDTH * (terms + ups), WIDTH * (terms + ups + downs)
     # The rows of P and then e; and each of those, moved back a node.
     p = owns + WIDTH * (ups + 1)
@@ -70,7 +99,7 @@ def _factorise(
     for place in range(p, moved, WIDTH):
         store(scratch, place, spread(0.0))
     for i in range(stamped - 2, -1, -1):
-        at = (block * stamped + i) * size * width
+        at = (block * stamped + i) * size * WIDTH
         below = own = above = spread(0.0)
         for term in range(terms):
             weight = load(scratch, WIDTH * term)
@@ -89,18 +118,17 @@ def _factorise(
             activity = load(scratch, activities + WIDTH * j)
             own += activity * (down[1][i, j] * down[0][j] * kinks[2, max(i - 1, 0)])
         pivot = 1.0 / (1.0 - c * own)
-        store(factors, at + _OWN * width, pivot, kept)
-        store(factors, at + _ONWARD * width, c * pivot * above, kept)
-        store(factors, at + _FAR * width, c * pivot, kept)
+        store(factors, at + _OWN * WIDTH, pivot)
+        store(factors, at + _ONWARD * WIDTH, c * pivot * above)
+        store(factors, at + _FAR * WIDTH, c * pivot)
 
         for j in range(downs + 1):
             last = load(scratch, e_moved + WIDTH * j)
             result = load(scratch, activities + WIDTH * j) * down[1][i, j] if j < downs else below
             result += above * last
-            for k in range(ups):
-                result += reach[i, k] * load(scratch, moved + k * span + WIDTH * j)
+            result += _dot(reach, i * ups, 1, True, scratch, moved + WIDTH * j, span, ups)
             store(scratch, e + WIDTH * j, c * pivot * result)
-            store(factors, at + (GAINS + ups + j) * width, c * pivot * result, kept)
+            store(factors, at + (GAINS + ups + j) * WIDTH, c * pivot * result)
             store(scratch, e_moved + WIDTH * j, last * kinks[2, i] + kinks[0, i] * (j == downs))
 
         kink, pair = kinks[1, i] + kinks[2, i] * load(scratch, owns + WIDTH * ups), 0
@@ -110,10 +138,10 @@ def _factorise(
             while pair < len(pairs) and pairs[pair, 0] == k:
                 w += links[i, pair] * load(scratch, owns + WIDTH * pairs[pair, 1])
                 pair += 1
-            store(factors, at + (GAINS + k) * width, w, kept)
+            store(factors, at + (GAINS + k) * WIDTH, w)
             for j in range(0, span, WIDTH):
                 result = gain * load(scratch, e_moved + j) + _TINY + w * load(scratch, e + j)
-                result += decay[i, k] * load(scratch, moved + k * span + j)
+                result += entry(decay, i * ups + k) * load(scratch, moved + k * span + j)
                 store(scratch, p + k * span + j, result)
             for link in range(first, pair):
                 for j in range(0, span, WIDTH):
@@ -157,12 +185,13 @@ def solve_lines(
 ) -> None:
     """values = (I - c dt A)^-1 values, on some blocks of lanes.
 
-    `by_line` has a column for each line: the weights of the three-point `stencils`, which are
+    `by_line` has a column for each lane: the weights of the three-point `stencils`, which are
     (terms, 3, n); the gain of each up state; and the activity of each down state. `factors` is from
-    `Factorisations` of shape (blocks, n, 3 + ups + downs + 1, lanes).
+    `Factorisations` of shape (blocks, n, 3 + ups + downs + 1, WIDTH).
     """
-    (_, stamped, size, width), (rows, lines) = factors.shape, by_line.shape
-    nodes, ups, downs, kept = stamped - 1, up[0].size, down[0].size, within(0, width)
+    (_, stamped, size, _), (rows, padded) = factors.shape, by_line.shape
+    lines = values.shape[1] * values.shape[2]
+    nodes, ups, downs = stamped - 1, up[0].size, down[0].size
     gains, partial = WIDTH * len(stencils), WIDTH * rows
     state = partial + WIDTH * nodes
     linked = state + WIDTH * max(ups, downs)
@@ -170,7 +199,7 @@ def solve_lines(
         j = block * WIDTH
         inside = within(j, lines)
         for k in range(rows):
-            store(scratch, WIDTH * k, load(by_line, k * lines + j, inside))
+            store(scratch, WIDTH * k, load(by_line, k * padded + j))
         if factors[block, nodes, 0, 0] != c * dt:
             factors[block, nodes, 0, 0] = c * dt
             _factorise(scratch, factors, block, c * dt, stencils, kinks, feeds, up, down)
@@ -179,19 +208,18 @@ def solve_lines(
         for k in range(ups):
             store(scratch, state + WIDTH * k, g)
         for i in range(nodes - 1, -1, -1):
-            at, far, kink = (block * stamped + i) * size * width, spread(0.0), kinks[2, i] * g
-            for k in range(ups):
-                far += entry(up[1], i * ups + k) * load(scratch, state + WIDTH * k)
-            fed = load(factors, at, kept) * load(values, i * lines + j, inside) + _TINY
-            g = load(factors, at + _ONWARD * width, kept) * g + fed
-            g += load(factors, at + _FAR * width, kept) * far
+            at, kink = (block * stamped + i) * size * WIDTH, kinks[2, i] * g
+            far = _dot(up[1], i * ups, 1, True, scratch, state, WIDTH, ups)
+            fed = load(factors, at) * load(values, i * lines + j, inside) + _TINY
+            g = load(factors, at + _ONWARD * WIDTH) * g + fed
+            g += load(factors, at + _FAR * WIDTH) * far
             store(scratch, partial + WIDTH * i, g)
             prefetch(values, i * lines + j + 2 * WIDTH)
             _read_links(scratch, up, i, state, linked)
             for k in range(ups):
                 rho = entry(up[2], i * ups + k) * load(scratch, state + WIDTH * k)
                 rho += load(scratch, gains + WIDTH * k) * kink
-                rho += load(factors, at + (GAINS + k) * width, kept) * g
+                rho += load(factors, at + (GAINS + k) * WIDTH) * g
                 store(scratch, state + WIDTH * k, rho)
             _add_links(scratch, up[4], state, linked)
 
@@ -199,10 +227,9 @@ def solve_lines(
         for k in range(downs):
             store(scratch, state + WIDTH * k, g)
         for i in range(nodes):
-            at, kink = ((block * stamped + i) * size + GAINS + ups) * width, kinks[0, i] * g
-            g = load(factors, at + downs * width, kept) * g + load(scratch, partial + WIDTH * i)
-            for k in range(downs):
-                g += load(factors, at + k * width, kept) * load(scratch, state + WIDTH * k)
+            at, kink = ((block * stamped + i) * size + GAINS + ups) * WIDTH, kinks[0, i] * g
+            g = load(factors, at + downs * WIDTH) * g + load(scratch, partial + WIDTH * i)
+            g += _dot(factors, at, WIDTH, False, scratch, state, WIDTH, downs)
             store(values, i * lines + j, g, inside)
             _read_links(scratch, down, i, state, linked)
             for k in range(downs):
@@ -210,5 +237,5 @@ def solve_lines(
                     entry(down[2], i * downs + k) * load(scratch, state + WIDTH * k)
                     + entry(down[0], k) * kink
                 )
-                store(scratch, state + WIDTH * k, behind + feeds[i, k] * g)
+                store(scratch, state + WIDTH * k, behind + entry(feeds, i * downs + k) * g)
             _add_links(scratch, down[4], state, linked)

@@ -17,6 +17,7 @@ from pidesplit.numerics._lanes import (
     any_of,
     entry,
     load,
+    prefetch,
     put,
     spread,
     store,
@@ -32,6 +33,8 @@ _CHANGE, _PENDING = _RIGHT, _SLOPE
 _MOST_PASSES = 6
 # A boundary this many nodes from an end of the axis stays on its node.
 _MARGIN = 4
+# The processor does not foresee a walk across planes, so it is told of lines this far on.
+_AHEAD = 2 * WIDTH
 # Keeps a decaying recursion out of the slow subnormal numbers.
 _TINY = 1e-150
 
@@ -242,6 +245,11 @@ def solve_with_exercise(
                 work, at + _FLOOR, where(inside, entry(payoff, i) - load(total, line, inside), -1.0)
             )
             store(work, at + _HELD, mu)
+            prefetch(values, line + _AHEAD)
+            prefetch(total, line + _AHEAD)
+            prefetch(multiplier, line + _AHEAD)
+            prefetch(source, line + _AHEAD)
+            prefetch(out, line + _AHEAD)
         towards = -1 if rise > 0 else 1
         for _ in range(_MOST_PASSES):
             towards = -towards

@@ -38,7 +38,6 @@ from pidesplit.numerics._lanes import (
 _TINY = 1e-150
 # The factors of a node: these four, and then a gain for each state.
 _OWN, _ONWARD, _FAR, _BACK, GAINS = range(5)
-LINE_STATES = 2 * WIDTH
 
 
 @kernel
@@ -309,18 +308,19 @@ def solve_jumps_transposed(
 
 @inner
 def _carry_states(
-    low: Lanes, high: Lanes, source: Any, gains: Any, at: int, i: int, reach: Array, decay: Array
-) -> tuple[Any, Lanes, Lanes]:
-    """`_carry` for one line, whose states are two sets of lanes. It returns those too."""
+    first: Lanes, scratch: Any, source: Any, gains: Any, at: int, i: int, reach: Array, decay: Array
+) -> tuple[Any, Lanes]:
+    """`_carry` for one line. Its `first` states are returned too; the scratch has any others."""
     size = decay.shape[1]
     own, inside = i * size, within(0, size)
-    total = load(reach, own, inside) * low
-    low = load(gains, at, inside) * source + load(decay, own, inside) * low
-    if size > WIDTH:
-        own, inside = own + WIDTH, within(WIDTH, size)
-        total += load(reach, own, inside) * high
-        high = load(gains, at + WIDTH, inside) * source + load(decay, own, inside) * high
-    return sum_of(total), low, high
+    total = load(reach, own, inside) * first
+    first = load(gains, at, inside) * source + load(decay, own, inside) * first
+    for k in range(WIDTH, size, WIDTH):
+        inside, state = within(k, size), load(scratch, k)
+        total += load(reach, own + k, inside) * state
+        state *= load(decay, own + k, inside)
+        store(scratch, k, load(gains, at + k, inside) * source + state)
+    return sum_of(total), first
 
 
 @kernel
@@ -341,9 +341,11 @@ def add_jumps_to_line(
     links: Array,
     dt: float,
 ) -> None:
-    """`add_jumps` for one line with no links and at most `LINE_STATES` states."""
+    """`add_jumps` for one line with no links."""
     last = len(values) - 1
-    low = high = spread(0.0)
+    first = spread(0.0)
+    for k in range(WIDTH, gains.size, WIDTH):
+        store(scratch, k, first)
     node = last * (step > 0)
     here = onward = entry(values, node)
     for i in range(last, -1, -1):
@@ -351,7 +353,7 @@ def add_jumps_to_line(
         behind, ahead = before - here, onward - here
         kink = entry(stencils, 2 * i) * behind + entry(stencils, 2 * i + 1) * ahead + _TINY
         near = entry(local, 2 * i) * behind + entry(local, 2 * i + 1) * ahead
-        far, low, high = _carry_states(low, high, kink, gains, 0, i, reach, decay)
+        far, first = _carry_states(first, scratch, kink, gains, 0, i, reach, decay)
         put(out, node, entry(out, node) + scale * dt * (near + far))
         node, here, onward = node - step, before, here
 
@@ -375,16 +377,18 @@ def solve_jumps_on_line(
     """`solve_jumps` for such a line."""
     last, terms = len(values) - 1, factors.shape[2]
     solved = g = 0 * scale
-    low = high = spread(g)
+    first = spread(g)
+    for k in range(WIDTH, terms, WIDTH):
+        store(scratch, k, first)
     node = last * (step > 0)
     for i in range(last, -1, -1):
         at = i * terms
-        far, low, high = _carry_states(low, high, g, factors, at + GAINS, i, reach, decay)
+        far, first = _carry_states(first, scratch, g, factors, at + GAINS, i, reach, decay)
         fed = entry(factors, at) * entry(values, node) + _TINY
         g = entry(factors, at + _FAR) * far + (entry(factors, at + _ONWARD) * g + fed)
-        put(scratch, i, g)
+        put(scratch, terms + WIDTH + i, g)
         node -= step
     for i in range(last + 1):
         node += step
-        solved = entry(factors, i * terms + _BACK) * solved + entry(scratch, i)
+        solved = entry(factors, i * terms + _BACK) * solved + entry(scratch, terms + WIDTH + i)
         put(values, node, keep * entry(values, node) + (scale * solved).real)

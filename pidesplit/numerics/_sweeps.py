@@ -27,8 +27,7 @@ class _Sweeps(OnGrid):
         cells = cell_weights(density, setup.grid)
         self._own = cells.own
         self._cost = 2 + 0.45 * cells.decay.shape[1] * (1 + density.stages)
-        fits_lanes = not density.stages and density.rates.size <= kernels.LINE_STATES
-        self._line = self._nodes if fits_lanes else None  # The size of values on one such line.
+        self._line = None if density.stages else self._nodes  # The size of a plain single line.
         self._alone = 4 if density.stages else 0.6
         rows, columns = self._lines
         by_row = WIDTH * blocks_of(columns) if columns > 1 else 1

@@ -19,6 +19,7 @@ JOBS = [
     (ps.Model(HESTON, [attrs.evolve(MERTON, clock="variance")]), put(), on_grid(17, 2, 7)),
     (ps.Model(SKEW, CASCADE), put(), on_grid(9, 2, 8)),
     (ps.Model(HESTON, [tempered("up", -2), tempered("down", 1.2)]), OUT, on_grid(12, 2, 9)),
+    (ps.Model(PLAIN.diffusion, [tempered("up", 0.5), tempered("down", 1.2)]), OUT, on_grid(12, 2)),
 ]
 COMPLEX = [
     (ps.Model(HESTON, [KOU, MERTON]), put(), on_grid(12, 3, 4, pade=(2, 2))),

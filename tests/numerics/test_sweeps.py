@@ -61,12 +61,27 @@ def test_solves_invert_apply(leg, activity, absorbing):
     grid = setup.grid
     stencil, weights = grid.kinks * grid.inverse_mass, np.linspace(0, 0.02, 12)[:, None]
     solved = values.copy()
-    program = Program(Workers())
-    CoupledLines(grid, stencil[None], weights, legs, (3, 4)).solve(program, solved, 0.7)
-    program.run()
+    with Program(Workers()) as program:
+        CoupledLines(grid, stencil[None], weights, legs, (3, 4)).solve(program, solved, 0.7)
     change = weights.reshape(3, 4) * grid.differences(stencil, solved)
     change += sum(each.apply(solved) for each in legs)
     assert solved - 0.7 * change == pytest.approx(values, abs=1e-8)
+
+
+@pytest.mark.parametrize("counts", [(0, 3), (9, 0), (1, 1), (8, 16), (23, 17)])
+def test_the_coupled_solve_on_one_line(counts):
+    setup = setup_for(tempered("up", 0.5), 1e-3, np.full((1, 1), 0.6), (True, False))
+    sides = zip(("up", "down"), counts, strict=True)
+    densities = (Exponentials(x, np.geomspace(3, 900, n), np.ones(n)) for x, n in sides if n)
+    grid, legs = setup.grid, [SweepOperator(density, setup) for density in densities]
+    stencil = grid.kinks * grid.inverse_mass
+    values = np.random.default_rng(0).normal(size=(41, 1, 1))
+    solved = values.copy()
+    with Program(Workers()) as program:
+        lines = CoupledLines(grid, stencil[None], np.full((1, 1), 0.01), legs, (1, 1))
+        lines.solve(program, solved, 0.7)
+    change = 0.01 * grid.differences(stencil, solved) + sum(each.apply(solved) for each in legs)
+    assert solved - 0.7 * change == pytest.approx(values, abs=1e-9)
 
 
 @pytest.mark.parametrize(("form", "order"), [((1, 1), 2), ((1, 2), 3), ((2, 2), 4)])

@@ -40,7 +40,7 @@ FAMILIES = {
     "assembled": (ASSEMBLED_COUNTS,),
 }
 # The first seed and the share of COUNTS. The estimator's constants are chosen on `tuning` alone.
-SETS = {"tuning": (0, 0.36), "final": (20_000, 1.0)}
+SETS = {"tuning": (0, 0.36), "final": (40_000, 1.0)}
 
 
 def members(name, models=ALL_MODELS, contracts=ALL_CONTRACTS, first_seed=None, families="all"):
