@@ -6,11 +6,23 @@ from typing import Any
 
 from pidesplit.numerics._arrays import Array
 from pidesplit.numerics._jit import inner, kernel
-from pidesplit.numerics._lanes import WIDTH, entry, load, put, spread, store, sum_of, within
+from pidesplit.numerics._lanes import (
+    WIDTH,
+    entry,
+    load,
+    prefetch,
+    put,
+    spread,
+    store,
+    sum_of,
+    within,
+)
 
 _TINY = 1e-150
 # The factors of a node: these three, then W, and then e.
 _OWN, _ONWARD, _FAR, _GAINS = range(4)
+# On a long line the processor does not foresee the walk, so it is told of the node this far on.
+_AHEAD = 16
 
 
 @inner
@@ -120,6 +132,9 @@ def solve_line(
             rho += load(line, terms + k, inside) * kink
             rho += load(factors, at + _GAINS + k, inside) * g
             store(scratch, k, rho)
+            prefetch(up[1], i * ups + k - _AHEAD * ups)
+            prefetch(up[2], i * ups + k - _AHEAD * ups)
+            prefetch(factors, at + k - _AHEAD * size)
             total += load(up[1], max(i - 1, 0) * ups + k, inside) * rho
         far = sum_of(total)
     g = far = 0.0
@@ -135,5 +150,8 @@ def solve_line(
             behind += load(down[0], k, inside) * kink
             behind += load(feeds, i * downs + k, inside) * g
             store(scratch, k, behind)
+            prefetch(down[2], (i + _AHEAD) * downs + k)
+            prefetch(feeds, (i + _AHEAD) * downs + k)
+            prefetch(factors, (i + _AHEAD) * size + _GAINS + ups + k)
             total += load(factors, min(i + 1, nodes - 1) * size + _GAINS + ups + k, inside) * behind
         far = sum_of(total)
