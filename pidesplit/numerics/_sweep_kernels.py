@@ -38,8 +38,8 @@ from pidesplit.numerics._lanes import (
 _TINY = 1e-150
 # The factors of a node: these four, and then a gain for each state.
 _OWN, _ONWARD, _FAR, _BACK, GAINS = range(5)
-# On a long line the processor does not foresee the walk, so it is told of entries this far on.
-_AHEAD = 256
+# Past this many nodes a line outgrows the cache, and the processor is told of entries this far on.
+_LONG, _AHEAD = 1000, 256
 
 
 @kernel
@@ -315,9 +315,11 @@ def _carry_states(
     """`_carry` for one line. Its `first` states are returned too; the scratch has any others."""
     size = decay.shape[1]
     own, inside = i * size, within(0, size)
-    prefetch(reach, own - _AHEAD)
-    prefetch(decay, own - _AHEAD)
-    prefetch(gains, at - _AHEAD)
+    if i > _LONG:
+        for k in range(-_AHEAD, size - _AHEAD, WIDTH):
+            prefetch(reach, own + k)
+            prefetch(decay, own + k)
+            prefetch(gains, at + k)
     total = load(reach, own, inside) * first
     first = load(gains, at, inside) * source + load(decay, own, inside) * first
     for k in range(WIDTH, size, WIDTH):
@@ -325,9 +327,6 @@ def _carry_states(
         total += load(reach, own + k, inside) * state
         state *= load(decay, own + k, inside)
         store(scratch, k, load(gains, at + k, inside) * source + state)
-        prefetch(reach, own + k - _AHEAD)
-        prefetch(decay, own + k - _AHEAD)
-        prefetch(gains, at + k - _AHEAD)
     return sum_of(total), first
 
 
