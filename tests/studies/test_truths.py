@@ -67,7 +67,7 @@ def test_the_sets_cover_every_family_and_share_no_job():
     tuning, final = members("tuning"), members("final")
     assert len(final) >= 3600
     assert max(seed for *_, seed in tuning) < 1000
-    assert min(seed for *_, seed in final) == 20_000
+    assert min(seed for *_, seed in final) == 40_000
     for chosen in tuning, final:
         families = {member[:2] for member in chosen}
         assert families > {(model, contract) for model in MODELS for contract in CONTRACTS}
