@@ -14,6 +14,7 @@ from pidesplit.numerics._exponentials import Exponentials
 from pidesplit.numerics._lanes import WIDTH, blocks_of
 from pidesplit.numerics._program import Factorisations, Program
 from pidesplit.numerics._setup import StepSetup
+from pidesplit.numerics._sweep_line_kernels import add_jumps_to_line, solve_jumps_on_line
 
 _KEPT_FACTOR_BYTES = 4_000_000
 
@@ -60,7 +61,7 @@ class _Sweeps(OnGrid):
         self, program: Program, values: Array, out: Array, scale: float, local: Array, gains: Array
     ) -> None:
         program.add(
-            kernels.add_jumps_to_line if values.size == self._line else kernels.add_jumps,
+            add_jumps_to_line if values.size == self._line else kernels.add_jumps,
             values.shape[1],
             self._cost_on(values),
             self._room(),
@@ -124,7 +125,7 @@ class SweepOperator(_Sweeps, CompiledOperator):
         kind = complex if isinstance(c, complex) else float
         terms = self._levels, factors, c, self._kinks, self._local, self._gain, *recursion
         program.add(kernels.factorise, 1, 0.0, 2 * WIDTH * self._terms, *terms, kind=kind)
-        solve = kernels.solve_jumps_on_line if values.size == self._line else kernels.solve_jumps
+        solve = solve_jumps_on_line if values.size == self._line else kernels.solve_jumps
         program.add(
             kernels.solve_jumps_transposed if transposed else solve,
             values.shape[1],
