@@ -4,7 +4,7 @@ Values have shape (n, rows, columns), and the lanes are columns. All coefficient
 of the jumps, so for a down leg node i is values[n - 1 - i].
 
 The activity has a row axis and a column axis, each of length 1 where it does not vary. An array
-that depends on it has the shape that `by_level` gives: its first axis runs over blocks of those
+that depends on it has the shape that `_by_level` gives: its first axis runs over blocks of those
 levels, and its last within a block. `level` holds the steps from one row, and from one column, to
 the next level.
 

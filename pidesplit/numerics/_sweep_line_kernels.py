@@ -30,7 +30,7 @@ _LONG, _AHEAD = 1000, 256
 def _carry_states(
     first: Lanes, scratch: Any, source: Any, gains: Any, at: int, i: int, reach: Array, decay: Array
 ) -> tuple[Any, Lanes]:
-    """One node of the recursion. Its `first` states are returned too; the scratch has any others."""
+    """One node of the recursion. Its `first` states are returned too; the scratch has the rest."""
     size = decay.shape[1]
     own, inside = i * size, within(0, size)
     if i > _LONG:
